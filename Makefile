@@ -1,0 +1,30 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.base
+	$(BIN)/simgym bench quick
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# mypy cannot follow the mapping of folders into one package, so it checks a built copy.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/lib
+	$(BIN)/python -c "import setuptools; setuptools.setup()" -q build_py --build-lib build/lib
+	cd build/lib && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache -p simgym
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+# torch goes first, pinned: left to Stable-Baselines3, pip may fetch gigabytes of CUDA.
+$(VENV)/.dev: $(VENV)/.base
+	$(BIN)/python -m pip install -q torch==2.13.0
+	$(BIN)/python -m pip install -q -e ".[rl,peers,cluster,dev]"
+	touch $@

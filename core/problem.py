@@ -1,0 +1,116 @@
+"""A problem: a space of designs, a direction, and a simulation that is a pure function of a key."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simgym.core.checks import check_bool, check_int
+from simgym.core.errors import InputError
+from simgym.core.space import Space
+from simgym.core.streams import check_seed, replication_keys, stream
+from simgym.core.types import Design, FloatArray, IntArray, KeyArray, Levels
+
+MAX_OBSERVATIONS = 10**9
+"""The most that one call of `simulate` returns: 8 GB."""
+
+_CHUNK_CELLS = 2**20
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best design and its expected output; `proven` is false for the best one known."""
+
+    design: Design
+    value: float
+    proven: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """Knowledge of its structure that a problem offers to solvers.
+
+    Attributes:
+        distances: For a tour, the matrix of distances between its cities.
+        loads: For an allocation, the work offered to each variable's station; the largest marks
+            the bottleneck.
+        arrival_rates: For an allocation, the rate of arrivals at each variable's station.
+        machines: For a line, the positions of the variables that count machines, not places.
+    """
+
+    distances: FloatArray | None = None
+    loads: tuple[float, ...] | None = None
+    arrival_rates: tuple[float, ...] | None = None
+    machines: tuple[int, ...] | None = None
+
+
+class Problem(ABC):
+    """A stochastic model to optimise. A subclass gives `space`, `maximize` and `replicate`."""
+
+    space: Space
+    maximize: bool
+    optimum: Optimum | None = None
+    hints: Hints = Hints()
+
+    @abstractmethod
+    def replicate(self, levels: IntArray, keys: KeyArray) -> FloatArray:
+        """Return one output for each row of `levels`, a pure function of that row and its key.
+
+        Rows with equal keys are on common random numbers. The rows are feasible.
+        """
+
+    def replicate_one(self, levels: Levels, key: int) -> float:
+        """Return `replicate` of one row. Override it only to save the cost of the arrays."""
+        rows = np.array([levels], dtype=np.int64)
+        return float(self.replicate(rows, np.array([key], dtype=np.uint64))[0])
+
+    def exact_value(self, design: Design) -> float | None:
+        """Return the design's value from theory, or None where there is none."""
+        self.space.levels(design)
+        return None
+
+    def cost(self, design: Design) -> float:
+        """Return what one replication of the design takes from the budget."""
+        return 1
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether a replication may cost something other than 1."""
+        return type(self).cost is not Problem.cost
+
+    def simulate(
+        self,
+        designs: Iterable[Design | Mapping[str, Any]],
+        replications: int = 1,
+        seed: int = 1,
+        first: int = 0,
+        crn: bool = True,
+    ) -> FloatArray:
+        """Return the outputs of replications `first`, `first + 1`, ..., one row a design.
+
+        With `crn` all designs run on common random numbers; without, each has its own.
+        """
+        replications = check_int("replications", replications, 0)
+        first, seed = check_int("first", first, 0, 2**62), check_seed(seed)
+        levels = self.space.level_array(designs)
+        count = len(levels)
+        if count * replications > MAX_OBSERVATIONS:
+            raise InputError(
+                f"designs × replications must be at most {MAX_OBSERVATIONS:,} in one call"
+            )
+        if check_bool("crn", crn):
+            streams = np.full(count, stream(seed), dtype=np.uint64)
+        else:
+            streams = np.array([stream(seed, tuple(row)) for row in levels.tolist()], np.uint64)
+        outputs = np.empty((count, replications))
+        if not count:
+            return outputs
+        rounds = max(1, _CHUNK_CELLS // levels.size)
+        for start in range(0, replications, rounds):
+            numbers = np.arange(start, min(start + rounds, replications))
+            keys = replication_keys(streams, first + numbers[:, None]).ravel()
+            chunk = self.replicate(np.tile(levels, (len(numbers), 1)), keys)
+            outputs[:, start : start + rounds] = chunk.reshape(len(numbers), count).T
+        return outputs

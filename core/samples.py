@@ -1,0 +1,74 @@
+"""Running statistics of the rewards seen at each design."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from simgym.core.types import Design
+
+
+class Sample:
+    """The count, mean and variance of some numbers, updated by Welford's (1962) method."""
+
+    __slots__ = ("count", "mean", "squares")
+
+    def __init__(self) -> None:
+        self.count, self.mean, self.squares = 0, 0.0, 0.0
+
+    def add(self, value: float) -> None:
+        """Take in one more number."""
+        self.count += 1
+        gap = value - self.mean
+        self.mean += gap / self.count
+        self.squares += gap * (value - self.mean)
+
+    @property
+    def variance(self) -> float:
+        """The sample variance; 0 until there are two numbers."""
+        return self.squares / (self.count - 1) if self.count > 1 else 0.0
+
+    @property
+    def deviation(self) -> float:
+        """The sample standard deviation."""
+        return math.sqrt(self.variance)
+
+
+class Samples(Mapping[Design, Sample]):
+    """The `Sample` of every design seen, in the order of first sight."""
+
+    def __init__(self) -> None:
+        self._samples: dict[Design, Sample] = {}
+        self._best: Design | None = None
+        self._best_mean = -math.inf
+        self._stale = False
+
+    def add(self, design: Design, reward: float) -> Sample:
+        """Take in one reward, and return the design's sample."""
+        sample = self._samples.get(design)
+        if sample is None:
+            sample = self._samples[design] = Sample()
+        sample.add(reward)
+        if sample.mean > self._best_mean:
+            self._best, self._best_mean, self._stale = design, sample.mean, False
+        elif sample.mean < self._best_mean and design == self._best:
+            self._stale = True
+        return sample
+
+    @property
+    def best(self) -> Design | None:
+        """The design with the highest mean; None before the first reward."""
+        if self._stale:
+            self._best, sample = max(self._samples.items(), key=lambda item: item[1].mean)
+            self._best_mean, self._stale = sample.mean, False
+        return self._best
+
+    def __getitem__(self, design: Design) -> Sample:
+        return self._samples[design]
+
+    def __contains__(self, design: object) -> bool:
+        return design in self._samples
+
+    def __iter__(self) -> Iterator[Design]:
+        return iter(self._samples)
+
+    def __len__(self) -> int:
+        return len(self._samples)

@@ -1,0 +1,204 @@
+"""The kinds of decision variable. Each has finitely many values, indexed from 0 by their level."""
+
+import math
+import reprlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from simgym.core.checks import check_int, check_real, is_number
+from simgym.core.errors import InputError, InputTypeError
+
+MAX_MAGNITUDE = 10**15
+"""Bounds an integer's ends and a real's number of steps, so that floats hold them exactly."""
+
+MAX_ITEMS = 10_000
+"""The most items of a permutation, and values of a categorical."""
+
+_DEFAULT_STEPS = 1000
+
+
+def _decimal(number: float) -> Fraction:
+    """Return the number as it was typed: 0.1 is one tenth."""
+    return Fraction(repr(number))
+
+
+@dataclass(frozen=True)
+class Integer:
+    """The whole numbers from `low` to `high`, both included."""
+
+    low: int
+    high: int
+
+    def __post_init__(self) -> None:
+        low = check_int("low", self.low, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        object.__setattr__(self, "low", low)
+        object.__setattr__(self, "high", check_int("high", self.high, low, MAX_MAGNITUDE))
+
+    @property
+    def count(self) -> int:
+        """The number of values."""
+        return self.high - self.low + 1
+
+    @property
+    def grid(self) -> tuple[Fraction, Fraction]:
+        """The first value and the step, exactly."""
+        return Fraction(self.low), Fraction(1)
+
+    def value(self, level: int) -> int:
+        """Return the value at a level."""
+        return self.low + level
+
+    def level(self, value: Any) -> int | None:
+        """Return the level of a value, or None if the variable cannot take it."""
+        if type(value) is not int and not (_is_finite(value) and value % 1 == 0):
+            return None
+        return int(value) - self.low if self.low <= value <= self.high else None
+
+    def __str__(self) -> str:
+        return f"a whole number from {self.low} to {self.high}"
+
+
+@dataclass(frozen=True)
+class Real:
+    """The numbers `low`, `low + step`, ... up to `high`. The default is a thousand steps."""
+
+    low: float
+    high: float
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "low", check_real("low", self.low))
+        object.__setattr__(self, "high", check_real("high", self.high, self.low))
+        if self.step is not None:
+            object.__setattr__(self, "step", check_real("step", self.step, above=0))
+        if max(abs(self.low), abs(self.high)) > self._step * 1e12:
+            raise InputError(
+                f"step must be at least 1e-12 of the larger bound; got {self._step!r} "
+                f"from {self.low!r} to {self.high!r}"
+            )
+
+    @cached_property
+    def count(self) -> int:
+        """The number of values."""
+        low, step = self.grid
+        # The allowance keeps `high` when a step such as 1/3 was rounded up to a float.
+        return math.floor((_decimal(self.high) - low) / step + Fraction(1, 10**9)) + 1
+
+    @cached_property
+    def grid(self) -> tuple[Fraction, Fraction]:
+        """The first value and the step, exactly."""
+        low = _decimal(self.low)
+        if self.step is None:
+            return low, (_decimal(self.high) - low) / _DEFAULT_STEPS or max(abs(low), Fraction(1))
+        # A step typed as 1/3 is a third, so that three of them meet a constraint's 1.
+        simple = Fraction(self.step).limit_denominator(1000)
+        return low, simple if float(simple) == self.step else _decimal(self.step)
+
+    @cached_property
+    def _step(self) -> float:
+        return float(self.grid[1])
+
+    @cached_property
+    def _ratio(self) -> tuple[int, int, int]:
+        low, step = self.grid
+        denominator = math.lcm(low.denominator, step.denominator)
+        return int(low * denominator), int(step * denominator), denominator
+
+    def value(self, level: int) -> float:
+        """Return the value at a level, rounded once: 0.3, never 0.30000000000000004."""
+        low, step, denominator = self._ratio
+        return (low + step * level) / denominator
+
+    def level(self, value: Any) -> int | None:
+        """Return the level of a value, or None if the variable cannot take it."""
+        if type(value) is not float and not _is_finite(value):
+            return None
+        if not self.low - self._step < value < self.high + self._step:
+            return None
+        level = round((float(value) - self.low) / self._step)
+        on_grid = abs(self.value(level) - value) <= 1e-4 * self._step
+        return level if on_grid and 0 <= level < self.count else None
+
+    def __str__(self) -> str:
+        return f"a number from {self.low:.12g} to {self.high:.12g} in steps of {self._step:.12g}"
+
+
+@dataclass(frozen=True, init=False)
+class Categorical:
+    """One of some values that have no order, such as the names of dispatching rules."""
+
+    values: tuple[Any, ...]
+
+    def __init__(self, values: Iterable[Any]) -> None:
+        if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+            raise InputTypeError(f"values must be a list of categories; got {reprlib.repr(values)}")
+        plain = tuple(v.item() if type(v).__module__ == "numpy" else v for v in values)
+        object.__setattr__(self, "values", plain)
+        check_int("the number of values", len(plain), 1, MAX_ITEMS)
+        try:
+            distinct = len(self._levels)
+        except TypeError as error:
+            raise InputTypeError(f"values must be hashable, like strings: {error}") from error
+        if distinct < len(plain):
+            raise InputError(f"values must all differ; got {reprlib.repr(plain)}")
+
+    @cached_property
+    def _levels(self) -> dict[Any, int]:
+        return {value: level for level, value in enumerate(self.values)}
+
+    @property
+    def count(self) -> int:
+        """The number of values."""
+        return len(self.values)
+
+    def value(self, level: int) -> Any:
+        """Return the value at a level."""
+        return self.values[level]
+
+    def level(self, value: Any) -> int | None:
+        """Return the level of a value, or None if the variable cannot take it."""
+        try:
+            return self._levels.get(value)
+        except TypeError:
+            return None
+
+    def __str__(self) -> str:
+        return f"one of {', '.join(map(repr, self.values))}"
+
+
+@dataclass(frozen=True)
+class Permutation:
+    """An order of the items 0, ..., n - 1. It fills `n` positions of a design."""
+
+    n: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", check_int("n", self.n, 1, MAX_ITEMS))
+
+    @property
+    def count(self) -> int:
+        """The number of values that one position can take."""
+        return self.n
+
+    def value(self, level: int) -> int:
+        """Return the item at a level."""
+        return level
+
+    def level(self, value: Any) -> int | None:
+        """Return the level of an item, or None if there is no such item."""
+        if type(value) is not int and not (_is_finite(value) and value % 1 == 0):
+            return None
+        return int(value) if 0 <= value < self.n else None
+
+    def __str__(self) -> str:
+        return f"an item from 0 to {self.n - 1}"
+
+
+Variable: TypeAlias = Integer | Real | Categorical | Permutation
+
+
+def _is_finite(value: Any) -> bool:
+    return is_number(value) and bool(abs(value) < math.inf)
