@@ -1,0 +1,69 @@
+"""Gymnasium environments for stochastic design problems, and the solvers that play them.
+
+The public interface is what `__all__` lists here and in the subpackages. The rest is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from simgym import envs
+from simgym.core.errors import SimgymError, SimulationError
+from simgym.core.function import FunctionProblem
+from simgym.core.problem import Hints, Optimum, Problem
+from simgym.core.request import Request
+from simgym.core.space import Space
+from simgym.core.variables import Categorical, Integer, Permutation, Real
+from simgym.envs.catalogue import list_problems, make_problem
+from simgym.harness.registry import list_solvers, make_solver
+from simgym.solvers import Agent, Search, Task
+
+if TYPE_CHECKING:
+    from simgym.harness.conformance import check_solver
+    from simgym.optimization import Result, optimize
+
+__all__ = [
+    "Agent",
+    "Categorical",
+    "FunctionProblem",
+    "Hints",
+    "Integer",
+    "Optimum",
+    "Permutation",
+    "Problem",
+    "Real",
+    "Request",
+    "Result",
+    "Search",
+    "SimgymError",
+    "SimulationError",
+    "Space",
+    "Task",
+    "check_solver",
+    "envs",
+    "list_problems",
+    "list_solvers",
+    "make_problem",
+    "make_solver",
+    "optimize",
+]
+
+# Imported at first use, which keeps `import simgym` quick.
+_LAZY = {
+    "Result": "simgym.optimization",
+    "check_solver": "simgym.harness.conformance",
+    "optimize": "simgym.optimization",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("simgym")
+    if name == "selection":
+        return importlib.import_module("simgym.selection")
+    if name in _LAZY:
+        return getattr(importlib.import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'simgym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,43 @@
+"""The `simgym` command. Each subcommand has a module, and imports what is slow when it runs."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import simgym
+from simgym.cli.listing import list_command
+from simgym.cli.simulate import simulate_command
+from simgym.cli.solve import solve_command
+from simgym.core.errors import SimgymError, SimulationError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command("list")(list_command)
+# A design may begin with a minus sign.
+app.command("simulate", context_settings={"ignore_unknown_options": True})(simulate_command)
+app.command("solve")(solve_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"simgym {simgym.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulation optimization: stochastic models as environments, and solvers that play them."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. A user's mistake exits with status 2, a failed simulation with 1."""
+    try:
+        app(arguments, prog_name="simgym")
+    except SimgymError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, SimulationError) else 2)

@@ -1,0 +1,1 @@
+"""Playing agents on environments: runs, experiments, storage, statistics and reports."""

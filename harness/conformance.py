@@ -1,0 +1,104 @@
+"""The checks that every solver must pass, ours and yours."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from simgym.core.checks import check_choice
+from simgym.core.function import FunctionProblem, Model
+from simgym.core.problem import Problem
+from simgym.core.space import Space
+from simgym.core.variables import Categorical, Integer, Permutation, Real
+from simgym.harness.registry import as_agent
+from simgym.harness.runner import Run, play
+from simgym.solvers.agent import Agent
+from simgym.solvers.search import Method
+
+SPACES = {
+    "integer": Space({"a": Integer(-3, 4), "b": Integer(1, 6), "fixed": Integer(2, 2)}),
+    "real": Space({"a": Real(-1, 1, step=0.1), "b": Real(0, 5)}),
+    "categorical": Space({"a": Categorical(["x", "y", "z"]), "b": Categorical([None, 1.5, "w"])}),
+    "constrained": Space(
+        {"a": Integer(1, 9), "b": Integer(1, 9), "c": Integer(1, 9), "d": Real(0, 4, step=0.5)},
+        ["a + b + c == 12", "a + 2 * d <= 9"],
+    ),
+    "scattered": Space({"a": Integer(0, 20), "b": Integer(0, 20)}, ["3 * a + 5 * b == 60"]),
+    "permutation": Space({"order": Permutation(6)}),
+    "mixed": Space({"n": Integer(1, 4), "order": Permutation(3), "rule": Categorical(["p", "q"])}),
+    "huge": Space({"a": Integer(0, 10**6), "b": Real(0, 1), "c": Integer(0, 10**6)}),
+    "single": Space({"a": Integer(5, 5), "b": Categorical(["only"])}),
+}
+
+
+class ConformanceError(AssertionError):
+    """A solver broke the agents' contract."""
+
+
+def check_solver(solver: str | Agent | Method, space: str | None = None, budget: int = 120) -> None:
+    """Raise `ConformanceError`, an `AssertionError`, if the solver breaks the agents' contract.
+
+    On each kind of space (or just the one named) the solver must ask for and recommend only
+    feasible designs; cope with budgets of 1, 2, 7 and `budget`, unequal costs, zero variance and
+    ties; repeat its run given the same seed; and treat minimising as maximising the negative.
+    """
+    agent = as_agent(solver)
+    for kind in SPACES if space is None else [check_choice("space", space, SPACES)]:
+        for name, check in _checks(agent, SPACES[kind], budget):
+            try:
+                check()
+            except Exception as error:
+                raise ConformanceError(f"on the {kind} space, {name}: {error!r}") from error
+
+
+def _checks(agent: Agent, space: Space, budget: int) -> Iterator[tuple[str, Callable[[], Any]]]:
+    centre = np.array(space.decode([count / 3 for count in space.shape]))
+
+    def bowl(x: dict[str, Any], rng: object = None) -> float:
+        return -float(np.sum(((np.array(space.levels(x)) - centre) / space.shape) ** 2))
+
+    def noisy(x: dict[str, Any], rng: np.random.Generator) -> float:
+        return bowl(x) + rng.normal(0, 0.1 - 0.2 * bowl(x))
+
+    def cost(x: dict[str, Any]) -> float:
+        return 0.7 + space.levels(x)[0] % 3
+
+    def problem(model: Model, maximize: bool = True, **more: Any) -> Problem:
+        return FunctionProblem(model, space, maximize=maximize, **more)
+
+    def repeats() -> None:
+        first = _play(agent, problem(noisy), budget)
+        if _course(first) != _course(_play(agent, problem(noisy), budget)):
+            raise ConformanceError("a second run with the same seed differed")
+        mirrored = problem(lambda x, rng: -noisy(x, rng), maximize=False)
+        if _course(first) != _course(_play(agent, mirrored, budget)):
+            raise ConformanceError("minimising the negative gave another run")
+
+    def small_budgets() -> None:
+        for small in (1, 2, 7):
+            _play(agent, problem(noisy), small)
+
+    def climbs() -> None:
+        ledger = (run := _play(agent, problem(bowl), budget)).ledger
+        if ledger.outputs and bowl(space.as_dict(run.design)) < np.median(ledger.outputs):
+            raise ConformanceError("it recommended a design worse than most that it simulated")
+
+    yield "with budgets of 1, 2 and 7", small_budgets
+    yield "with the same seed", repeats
+    yield "with zero variance", climbs
+    yield "with all designs tied", lambda: _play(agent, problem(lambda x, rng: 3.0), budget)
+    yield "with unequal costs", lambda: _play(agent, problem(noisy, cost=cost), budget)
+    initial = space.sample(3, 0)
+    yield "with initial designs", lambda: _play(agent, problem(noisy), budget // 2, initial)
+
+
+def _play(agent: Agent, problem: Problem, budget: int, initial: Any = ()) -> Run:
+    """Play a run. The ledger refuses an infeasible request or recommendation, and overspending."""
+    run = play(agent, problem, budget, seed=budget, initial=initial)
+    if not run.ledger.outputs and problem.space.size > 1 and budget > 7:
+        raise ConformanceError("it asked for no replication")
+    return run
+
+
+def _course(run: Run) -> tuple[Any, ...]:
+    return run.ledger.designs, run.trace

@@ -1,0 +1,131 @@
+"""The loop that plays an agent on an environment."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from simgym.core.errors import InputError, InputTypeError
+from simgym.core.ledger import by_design
+from simgym.core.problem import Problem
+from simgym.core.request import Request, Rewards
+from simgym.core.streams import check_seed, derive_seed
+from simgym.core.types import Design
+from simgym.envs.design import DesignEnv
+from simgym.solvers.agent import Agent, Task
+
+_MAX_EMPTY_REQUESTS = 10_000
+
+
+class Run:
+    """One agent's search of one problem, advanced a request at a time.
+
+    With `stepwise`, each replication goes through `env.step`; the run is the same, only slower.
+
+    Attributes:
+        ledger: The replications so far.
+        trace: Each change of recommendation, as (budget spent, design).
+        seconds: The processor time that the agent itself took.
+        stop_reason: None while the run goes on; then "budget" or "solver".
+    """
+
+    def __init__(
+        self,
+        agent: Agent,
+        problem: Problem,
+        budget: float,
+        seed: int,
+        initial: Iterable[Any] = (),
+        *,
+        stepwise: bool = False,
+    ) -> None:
+        self._agent, self._env = agent, DesignEnv(problem, budget)
+        self._serve = self._step_through if stepwise else self._env.run
+        self._env.reset(seed=derive_seed(check_seed(seed), "search"))
+        self.ledger = self._env.ledger
+        self.trace: list[tuple[float, Design]] = []
+        self.stop_reason: str | None = "budget" if self.ledger.exhausted else None
+        self._empty_requests = 0
+        task = Task(
+            problem.space,
+            self.ledger.budget,
+            np.random.default_rng(derive_seed(seed, "solver")),
+            (lambda design: self.ledger.account(design).cost) if problem.has_costs else _unit_cost,
+            problem.hints,
+            tuple(dict.fromkeys(problem.space.designs(problem.space.level_array(initial)))),
+        )
+        started = time.process_time()
+        agent.reset(task)
+        self._note_recommendation()
+        self.seconds = time.process_time() - started
+
+    @property
+    def design(self) -> Design:
+        """The agent's recommendation."""
+        return self.trace[-1][1]
+
+    def advance(self) -> bool:
+        """Serve the agent's next request, and return whether the run goes on."""
+        if self.stop_reason:
+            return False
+        started = time.process_time()
+        request = self._agent.ask()
+        self.seconds += time.process_time() - started
+        if request is None:
+            self.stop_reason = "solver"
+        else:
+            rewards = self._serve(self._checked(request))
+            self.stop_reason = "budget" if self.ledger.exhausted else None
+        started = time.process_time()
+        if request is not None:
+            self._agent.tell(rewards)
+        self._note_recommendation()
+        self.seconds += time.process_time() - started
+        return not self.stop_reason
+
+    def _checked(self, request: Request) -> Request:
+        if not isinstance(request, Request):
+            raise InputTypeError(f"a solver must ask with a simgym.Request; got {request!r}")
+        self._empty_requests = 0 if request.counts.any() else self._empty_requests + 1
+        if self._empty_requests > _MAX_EMPTY_REQUESTS:
+            raise InputError(f"the solver asked {_MAX_EMPTY_REQUESTS:,} times for no replication")
+        return request
+
+    def _note_recommendation(self) -> None:
+        design = self.ledger.account(self._agent.recommend()).design
+        if not self.trace or design != self.design:
+            self.trace.append((self.ledger.spent, design))
+
+    def _step_through(self, request: Request) -> Rewards:
+        owners, rounds = self.ledger.schedule(request)
+        first, rewards = self.ledger.first_common(request), []
+        for owner, number in zip(owners.tolist(), rounds.tolist(), strict=True):
+            action = np.array(self.ledger.account(request.designs[owner]).levels)
+            _, reward, _, _, info = self._env.step(
+                action, first + number if request.common else None
+            )
+            if "output" not in info:
+                break
+            rewards.append(reward)
+        return by_design(np.array(rewards), owners[: len(rewards)], len(request.designs))
+
+
+def play(
+    agent: Agent,
+    problem: Problem,
+    budget: float,
+    seed: int,
+    initial: Iterable[Any] = (),
+    *,
+    stepwise: bool = False,
+) -> Run:
+    """Play an agent until it stops or the budget ends, and return the finished run."""
+    run = Run(agent, problem, budget, seed, initial, stepwise=stepwise)
+    while run.advance():
+        pass
+    return run
+
+
+def _unit_cost(design: Design) -> float:
+    return 1

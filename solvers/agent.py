@@ -1,0 +1,53 @@
+"""The interface of everything that searches: classical solvers, policies, outside optimizers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simgym.core.problem import Hints
+from simgym.core.request import Request, Rewards
+from simgym.core.space import Space
+from simgym.core.types import Design
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that an agent is told of a problem. Rewards are always to be maximised.
+
+    Attributes:
+        space: The feasible designs.
+        budget: The most that the replications may cost in all.
+        rng: The agent's only source of randomness.
+        cost: What one replication of a design takes from the budget.
+        hints: What the problem tells of its structure.
+        initial: Designs that the user thinks promising.
+    """
+
+    space: Space
+    budget: float
+    rng: np.random.Generator
+    cost: Callable[[Design], float]
+    hints: Hints = field(default_factory=Hints)
+    initial: tuple[Design, ...] = ()
+
+
+class Agent(ABC):
+    """Asks for replications and is told their rewards. Its run follows from its task and those."""
+
+    @abstractmethod
+    def reset(self, task: Task) -> None:
+        """Forget any earlier run and take on a task."""
+
+    @abstractmethod
+    def ask(self) -> Request | None:
+        """Return the replications to run next, or None to stop."""
+
+    @abstractmethod
+    def tell(self, rewards: Rewards) -> None:
+        """Take in the rewards of the last request: fewer than asked, if the budget ended in it."""
+
+    @abstractmethod
+    def recommend(self) -> Design:
+        """Return the design to use if the run ended now. This must not change the run."""

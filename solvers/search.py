@@ -1,0 +1,98 @@
+"""Solvers written as generators, and the adapter that makes one an `Agent`."""
+
+from collections.abc import Callable, Generator
+from typing import TypeAlias
+
+from simgym.core.errors import InputTypeError
+from simgym.core.request import Request, Rewards, Steps
+from simgym.core.samples import Samples
+from simgym.core.types import Design
+from simgym.solvers.agent import Agent, Task
+
+
+class Search:
+    """What a generator sees of its run: the task, and what it has been told so far.
+
+    Attributes:
+        start: Where to begin: the user's first design, or else a random one.
+        samples: The count, mean and variance of the rewards of each design simulated.
+        spent: The cost of those replications.
+        best: The recommendation, which the solver sets. While it is None, the design with the best
+            sample mean is recommended.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.space, self.budget, self.rng = task.space, task.budget, task.rng
+        self.cost, self.hints, self.initial = task.cost, task.hints, task.initial
+        self.start = task.initial[0] if task.initial else task.space.sample(1, task.rng)[0]
+        self.samples = Samples()
+        self.spent: float = 0
+        self.best: Design | None = None
+        self._replications = 0
+
+    @property
+    def left(self) -> float:
+        """The budget not yet spent."""
+        return self.budget - self.spent
+
+    @property
+    def replications_left(self) -> int:
+        """How many more replications the budget pays for, at the mean cost so far."""
+        cost = self.spent / self._replications if self._replications else self.cost(self.start)
+        return max(0, int(self.left / cost))
+
+    def record(self, request: Request, rewards: Rewards) -> int:
+        """Take in the rewards of a request, and return how many there were."""
+        add, before = self.samples.add, self._replications
+        for design, observed in zip(request.designs, rewards, strict=True):
+            for reward in observed.tolist():
+                add(design, reward)
+            self.spent += len(observed) * self.cost(design)
+            self._replications += len(observed)
+        return self._replications - before
+
+    def recommend(self) -> Design:
+        """Return `best`, or what stands in for it."""
+        return self.best or self.samples.best or self.start
+
+
+Method: TypeAlias = Callable[[Search], Steps[None]]
+"""A generator function, or a frozen dataclass of options whose `__call__` is one."""
+
+
+class GeneratorAgent(Agent):
+    """Plays a generator that yields requests and is sent their rewards.
+
+    The generator may loop for ever: it is not resumed after a request that the budget cut short.
+    """
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+
+    def reset(self, task: Task) -> None:
+        self._search = Search(task)
+        self._steps = self.method(self._search)
+        if not isinstance(self._steps, Generator):
+            raise InputTypeError(f"solver {self.method!r} must be a generator that yields requests")
+        self._request = next(self._steps, None)
+
+    def ask(self) -> Request | None:
+        return self._request
+
+    def tell(self, rewards: Rewards) -> None:
+        request, self._request = self._request, None
+        if request is not None and self._search.record(request, rewards) == request.counts.sum():
+            try:
+                self._request = self._steps.send(rewards)
+            except StopIteration:
+                return
+
+    def recommend(self) -> Design:
+        return self._search.recommend()
+
+    def __reduce__(self) -> tuple[type, tuple[Method]]:
+        # A generator cannot be copied, and a copy is for a new run.
+        return type(self), (self.method,)
+
+    def __repr__(self) -> str:
+        return f"GeneratorAgent({self.method!r})"
