@@ -1,0 +1,29 @@
+"""One published figure or claim, beside ours."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+Progress: TypeAlias = Callable[[float, float], None]
+"""Is called with (done, total) as a paper's experiments go on."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A comparison with a paper.
+
+    Attributes:
+        subject: What is compared, with the table or section that it comes from.
+        published: The paper's figure, or its claim in a few words.
+        ours: Our figure, or our answer in a few words.
+        interval: The 95% interval of our figure, where it is an estimate.
+        agrees: Whether the two agree; None where the paper gives nothing to compare with.
+        note: The cause of a disagreement, or how agreement was judged.
+    """
+
+    subject: str
+    published: float | str
+    ours: float | str
+    interval: tuple[float, float] | None
+    agrees: bool | None
+    note: str = ""

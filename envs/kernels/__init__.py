@@ -1,0 +1,1 @@
+"""What the compiled models share: random numbers, compilation and threads."""

@@ -1,0 +1,1 @@
+"""Experiments: their files, their runs and their storage."""

@@ -1,0 +1,1 @@
+"""The statistics, figures and tables of an experiment."""

@@ -1,0 +1,1 @@
+"""Optimising a user's own simulator: its file, its store and its failures."""

@@ -1,0 +1,1 @@
+"""Nested Partitions and its replaceable parts."""
