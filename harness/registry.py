@@ -1,11 +1,12 @@
 """The solvers by name. A solver's module is imported only when it is asked for."""
 
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any
 
 from simgym.core.checks import call_with, check_choice
 from simgym.core.errors import InputTypeError
-from simgym.core.loading import import_extra, load_object
+from simgym.core.loading import import_extra
 from simgym.solvers.agent import Agent
 from simgym.solvers.search import GeneratorAgent, Method
 
@@ -14,10 +15,30 @@ DEFAULT_SOLVER = "np"
 # Each class is an Agent, or a dataclass of options whose __call__ is the solver's generator.
 _SOLVERS = {
     "random": "solvers.random_search:RandomSearch",
+    "exhaustive": "solvers.exhaustive:Exhaustive",
+    "np": "solvers.nested.method:NestedPartitions",
+    "np-entropy": "solvers.nested.entropy:EntropyPartitions",
+    "np-two-stage": "solvers.nested.two_stage:TwoStagePartitions",
+    "tabu": "solvers.tabu:Tabu",
+    "tabu-fsp": "solvers.tabu:TabuFsp",
+    "ga": "solvers.genetic:Genetic",
+    "seeker": "solvers.seeker:Seeker",
+    "sa": "solvers.annealing:Annealing",
+    "occba": "solvers.ordinal:Ordinal",
+    "ppo": "baselines.rl.online:Ppo",
+    "masked-ppo": "baselines.rl.online:MaskedPpo",
+    "a2c": "baselines.rl.online:A2c",
+    "dqn": "baselines.rl.online:Dqn",
+    "pretrained": "baselines.rl.pretrained:Pretrained",
+    "optuna-tpe": "baselines.optuna_agents:OptunaTpe",
+    "optuna-cma": "baselines.optuna_agents:OptunaCma",
+    "nevergrad": "baselines.nevergrad_agent:Nevergrad",
 }
 
-# What a solver imports from outside, and the extra that installs it.
-_EXTRAS: dict[str, tuple[str, str]] = {}
+_EXTRAS = {
+    **dict.fromkeys(["ppo", "masked-ppo", "a2c", "dqn", "pretrained"], "rl"),
+    **dict.fromkeys(["optuna-tpe", "optuna-cma", "nevergrad"], "peers"),
+}
 
 
 def list_solvers() -> list[str]:
@@ -27,15 +48,15 @@ def list_solvers() -> list[str]:
 
 def extra_of(name: str) -> str | None:
     """Return the extra that a solver needs, if it needs one."""
-    return _EXTRAS[name][1] if name in _EXTRAS else None
+    return _EXTRAS.get(name)
 
 
 def solver_class(name: str) -> Callable[..., Agent | Method]:
     """Return the class of a solver, whose arguments are its options."""
     check_choice("solver", name, _SOLVERS)
-    if name in _EXTRAS:
-        import_extra(*_EXTRAS[name])
-    found: Callable[..., Agent | Method] = load_object(f"simgym.{_SOLVERS[name]}")
+    module, _, attribute = f"simgym.{_SOLVERS[name]}".partition(":")
+    loaded = import_extra(module, _EXTRAS[name]) if name in _EXTRAS else import_module(module)
+    found: Callable[..., Agent | Method] = getattr(loaded, attribute)
     return found
 
 
