@@ -85,14 +85,24 @@ class Ledger:
 
         `common` is the number of the common replication to use in place of the design's own.
         """
+        key = self.key(account, common)
+        if key is None:
+            return None
+        output = self.problem.replicate_one(account.levels, key)
+        self.enter(account, common, output)
+        return output
+
+    def key(self, account: Account, common: int | None) -> int | None:
+        """Return the key of a design's next replication, or None if it cannot be paid for."""
         if self._refused or self.spent + account.cost > self.budget:
             self._refused = True
             return None
         if common is None:
-            key = replication_key(account.stream, account.drawn)
-        else:
-            key = replication_key(self._common_stream, common)
-        output = self.problem.replicate_one(account.levels, key)
+            return replication_key(account.stream, account.drawn)
+        return replication_key(self._common_stream, common)
+
+    def enter(self, account: Account, common: int | None, output: float) -> None:
+        """Charge and record the replication that `key` allowed."""
         if not math.isfinite(output):
             raise _not_finite(account.design, output)
         if common is None:
@@ -102,7 +112,6 @@ class Ledger:
         self.spent += account.cost
         self.designs.append(account.design)
         self.outputs.append(output)
-        return output
 
     def schedule(self, request: Request) -> tuple[IntArray, IntArray]:
         """Return, in running order, each replication's index in `request.designs` and its round.
