@@ -1,0 +1,71 @@
+"""Numba decorators for kernels: no GIL, no fast-math, and a cache on disk that is never stale."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# With NumPy's error model a division needs no test for zero, which would stop vectorisation.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def jit(function: F) -> F:
+    """Compile a kernel that Python calls, and cache it if there is anywhere to write."""
+    kernel = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):
+        kernel._cache = _Cache(function)
+    return cast(F, kernel)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return cast(F, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Like `helper`, for a small function in an inner loop."""
+    return cast(F, numba.njit(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba watches only a kernel's own file. This also watches the files that it imports from."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        files = _sources(function.__globals__, {__file__})
+        self._cache_file._source_stamp = sorted(map(_digest, files))
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # An unreadable or damaged file: compile again, and start a new index.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(*arguments)
+
+
+def _sources(module: dict[str, Any], found: set[str]) -> set[str]:
+    """Add a module's file to `found`, and those of the compiled functions that it imports."""
+    file = module.get("__file__", "")
+    if file not in found:
+        found.add(file)
+        for value in list(module.values()):
+            if numba.extending.is_jitted(value):
+                _sources(value.py_func.__globals__, found)
+    return found
+
+
+@cache
+def _digest(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()

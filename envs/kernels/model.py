@@ -1,0 +1,97 @@
+"""The base of the built-in models."""
+
+import dataclasses
+import importlib
+import reprlib
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from simgym.core.checks import check_int
+from simgym.core.errors import InputError, InputTypeError
+from simgym.core.problem import Problem
+from simgym.core.types import Design, FloatArray, IntArray, KeyArray, Levels
+from simgym.envs.kernels.threads import spread
+
+T = TypeVar("T")
+
+MAX_DRAWS = 10**10
+"""The most random numbers in a replication: about a minute's work."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Model(Problem):
+    """A frozen dataclass of parameters, simulated by a compiled kernel.
+
+    The kernel is `run(levels, keys, *arguments)` in the module named like the model's own with
+    `_kernel` added. It is imported at the first replication, so making a model loads no Numba.
+    """
+
+    @property
+    @abstractmethod
+    def _arguments(self) -> tuple[Any, ...]:
+        """What the kernel takes after `levels` and `keys`."""
+
+    @property
+    @abstractmethod
+    def _draws(self) -> float:
+        """About how many random numbers a replication takes: the measure of its work."""
+
+    def _exact(self, design: Design) -> float | None:
+        """Return the value of a feasible design from theory, or None."""
+        return None
+
+    def replicate(self, levels: IntArray, keys: KeyArray) -> FloatArray:
+        levels, keys = np.ascontiguousarray(levels, np.int64), np.ascontiguousarray(keys, np.uint64)
+        kernel, arguments = self._call
+        return spread(lambda rows: kernel(levels[rows], keys[rows], *arguments), keys, self._draws)
+
+    def replicate_one(self, levels: Levels, key: int) -> float:
+        kernel, arguments = self._call
+        return kernel(np.array((levels,), np.int64), np.array((key,), np.uint64), *arguments).item()
+
+    def exact_value(self, design: Design) -> float | None:
+        return _remembered(self, self.space.levels(design))
+
+    @cached_property
+    def _call(self) -> tuple[Callable[..., FloatArray], tuple[Any, ...]]:
+        # A user's subclass runs the kernel of the model that it extends.
+        model = next(cls for cls in type(self).__mro__ if "_arguments" in vars(cls))
+        return importlib.import_module(f"{model.__module__}_kernel").run, self._arguments
+
+    def _check(self, name: str, check: Callable[..., Any], *limits: Any, **named: Any) -> None:
+        """Replace a parameter by `check(name, value, ...)`, its checked and plain form."""
+        object.__setattr__(self, name, check(name, getattr(self, name), *limits, **named))
+
+    def _check_length(self, *names: str) -> None:
+        """Refuse a replication of absurd length, naming the parameters that set it."""
+        if not self._draws <= MAX_DRAWS:
+            raise InputError(
+                f"with these values of {', '.join(names)} a replication would draw "
+                f"{self._draws:.2g} random numbers; the most is {MAX_DRAWS:.0e}"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+
+def check_list(
+    name: str, values: Any, lengths: range, check: Callable[..., T], *limits: Any, **named: Any
+) -> tuple[T, ...]:
+    """Return a list parameter as a tuple, given that `check` passes each of its items."""
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if not isinstance(values, list | tuple | range):
+        raise InputTypeError(f"{name} must be a list; got {reprlib.repr(values)}")
+    if len(lengths) == 1 and len(values) != lengths[0]:
+        raise InputError(f"{name} must have {lengths[0]} items; got {len(values)}")
+    check_int(f"the length of {name}", len(values), lengths[0], lengths[-1])
+    return tuple(check(f"{name}[{i}]", value, *limits, **named) for i, value in enumerate(values))
+
+
+@lru_cache(maxsize=2**17)
+def _remembered(model: Model, levels: Levels) -> float | None:
+    return model._exact(model.space.design(levels))

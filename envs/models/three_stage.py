@@ -1,0 +1,73 @@
+"""Service rates and buffers of a flow line (Çevik 2003, section 3.2.4)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from simgym.core.checks import check_int
+from simgym.core.problem import Optimum
+from simgym.core.space import Space
+from simgym.core.types import Design
+from simgym.core.variables import Integer
+from simgym.envs.kernels.model import Model
+
+
+@dataclass(frozen=True)
+class ThreeStage(Model):
+    """Maximise the throughput of exponential machines in series, with blocking after service.
+
+    A design is each station's rate, then the buffer of each station but the first. A buffer's
+    size includes the part in service. The exact value is the steady-state throughput; the output,
+    a ratio over a short window, runs a little above it.
+
+    Attributes:
+        rate_total: The most that the rates may add up to.
+        buffer_total: What the buffers add up to.
+        stations: The number of stations.
+        warmup_parts: The parts made before measuring starts.
+        measured_parts: The output is this many parts over the time that they take.
+    """
+
+    rate_total: int = 20
+    buffer_total: int = 20
+    stations: int = 3
+    warmup_parts: int = 2000
+    measured_parts: int = 50
+
+    maximize = True
+
+    def __post_init__(self) -> None:
+        self._check("stations", check_int, 2, 50)
+        self._check("rate_total", check_int, self.stations, 1000)
+        self._check("buffer_total", check_int, self.stations - 1, 1000)
+        self._check("warmup_parts", check_int, 0, 10**9)
+        self._check("measured_parts", check_int, 2, 10**9)
+        self._check_length("stations", "warmup_parts", "measured_parts")
+
+    @cached_property
+    def space(self) -> Space:  # type: ignore[override]
+        n = self.stations
+        rates = {f"r{i + 1}": Integer(1, self.rate_total - n + 1) for i in range(n)}
+        buffers = {f"b{i + 1}": Integer(1, self.buffer_total - n + 2) for i in range(1, n)}
+        return Space(
+            rates | buffers,
+            [
+                f"{' + '.join(rates)} <= {self.rate_total}",
+                f"{' + '.join(buffers)} == {self.buffer_total}",
+            ],
+        )
+
+    @cached_property
+    def optimum(self) -> Optimum | None:  # type: ignore[override]
+        return None
+
+    def _exact(self, design: Design) -> float | None:
+        return None
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.warmup_parts, self.measured_parts
+
+    @property
+    def _draws(self) -> float:
+        return self.stations * (self.warmup_parts + self.measured_parts)
