@@ -1,0 +1,97 @@
+"""Exhaustive search: every design of the space, or of as large a region as the budget allows."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from heapq import nlargest
+from itertools import chain, islice
+
+import numpy as np
+
+from simgym.core.checks import check_bool
+from simgym.core.region import Region
+from simgym.core.request import Steps
+from simgym.core.types import Design
+from simgym.solvers.database import Database
+from simgym.solvers.options import settle_int
+from simgym.solvers.race import race
+from simgym.solvers.search import Search
+
+_BATCH = 1024
+_SURVEYS = 8
+_RACE_SHARE = 0.3
+
+
+def exhaustion_cost(search: Search, region: Region) -> float:
+    """Return the cost of one replication of every design; of a large region, an estimate."""
+    if region.size <= _BATCH:
+        return sum(map(search.cost, region))
+    mean = sum(map(search.cost, region.sample(32, search.rng))) / 32
+    return mean * region.size if region.size < 2**63 else math.inf
+
+
+@dataclass(frozen=True)
+class Exhaustive:
+    """Simulates every design; in a space too large for that, it narrows to a region first.
+
+    If the budget cannot pay for the whole space, it surveys a uniform sample, narrows to the box
+    around the best few, and repeats until it can pay for the box. It then promises nothing about
+    the designs outside. What is left of the budget goes to a race between the best designs.
+
+    Args:
+        replications: For each design. By default, as many as the budget allows before the race.
+        crn: Whether all designs run on the same random numbers.
+    """
+
+    replications: int | None = None
+    crn: bool = True
+
+    def __post_init__(self) -> None:
+        settle_int(self, "replications", 1)
+        check_bool("crn", self.crn)
+
+    def __call__(self, search: Search) -> Steps[None]:
+        space, database = search.space, Database(self.crn)
+        cost = exhaustion_cost(search, space.region)
+        n = self.replications or max(1, int(search.budget / cost / math.log2(space.size + 1)))
+        if n * cost <= search.budget:
+            means = yield from survey(database, chain(search.initial, space), n)
+        else:
+            n = self.replications or max(1, math.isqrt(search.replications_left) // 30)
+            means = yield from _narrow(search, database, n)
+        entrants = max(2, min(len(means) // 2, search.replications_left // (8 * n)))
+        yield from database.replay(race(search, nlargest(entrants, means, means.__getitem__)))
+
+
+def survey(database: Database, designs: Iterable[Design], n: int) -> Steps[dict[Design, float]]:
+    """Return the mean of `n` replications of each design, run a batch at a time."""
+    means: dict[Design, float] = {}
+    waiting = iter(designs)
+    while batch := list(islice(waiting, _BATCH)):
+        means.update(zip(batch, (yield from database.means(batch, n)), strict=True))
+    return means
+
+
+def _narrow(search: Search, database: Database, n: int) -> Steps[dict[Design, float]]:
+    """Survey ever smaller regions, and exhaust the first that the budget pays for."""
+    region, reserve = search.space.region, _RACE_SHARE * search.budget
+    size = max(8, int((1 - _RACE_SHARE) * search.replications_left / n / _SURVEYS))
+    means = yield from survey(database, search.initial, n)
+    for _ in range(_SURVEYS):
+        means |= yield from survey(database, region.sample(size, search.rng), n)
+        region = _box(search, nlargest(max(4, math.isqrt(size) // 2), means, means.__getitem__))
+        if n * exhaustion_cost(search, region) <= search.left - reserve:
+            return means | (yield from survey(database, region, n))
+    return means
+
+
+def _box(search: Search, designs: Sequence[Design]) -> Region:
+    """Return the region that spans the designs, with a margin for what fell between them."""
+    space, levels = search.space, search.space.level_array(designs)
+    lows, highs = levels.min(axis=0), levels.max(axis=0)
+    margin = -((lows - highs) // len(designs))
+    for block in space.permutations:
+        # A position of a permutation is either fixed or free.
+        margin[block] = np.where(lows[block] < highs[block], len(block), 0)
+    lows, highs = np.maximum(lows - margin, 0), np.minimum(highs + margin, space.region.highs)
+    return Region(space, tuple(lows.tolist()), tuple(highs.tolist()))

@@ -1,0 +1,35 @@
+"""The fully sequential procedure on stored replications (Çevik 2003, 3.1.2 and chapter 5)."""
+
+import math
+from collections.abc import Sequence
+
+from simgym.core.request import Steps
+from simgym.core.types import Design
+from simgym.selection.constants import kn_constant
+from simgym.selection.sequential import kn
+from simgym.solvers.database import Database
+
+
+def fsp(
+    database: Database,
+    designs: Sequence[Design],
+    n0: int,
+    delta: float | None,
+    confidence: float,
+    rounds: int,
+) -> Steps[tuple[Design, int]]:
+    """Return the design selected, and the number of its replications that the procedure read.
+
+    Without `delta`, the indifference zone is the one at which the window between the leader and
+    a typical rival closes after `rounds` replications: N = h²S²/δ².
+    """
+    first_stage = yield from database.table(designs, n0)
+    leader, growth = int(first_stage.sum(axis=1).argmax()), 0.0
+    if delta is None:
+        variance = (first_stage - first_stage[leader]).var(axis=1, ddof=1).sum() / len(designs)
+        delta = math.sqrt(kn_constant(len(designs), confidence, n0) * variance / rounds)
+        growth = 0.25
+    if len(designs) == 1 or not delta:
+        return designs[leader], n0
+    selection = yield from database.replay(kn(designs, delta, confidence, n0, growth=growth))
+    return designs[selection.best], int(selection.counts[selection.best])
