@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import le
+from typing import cast
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from simgym.core.errors import InputError
 from simgym.core.region import Region
 from simgym.core.request import Request, Steps
 from simgym.core.space import Space
-from simgym.core.types import Design, FloatArray
+from simgym.core.types import Design, FloatArray, Levels
 
 _CACHED_LEVELS = 1_000_000
 """Bounds the regions kept, times their positions: a long tour has a great many subregions."""
@@ -23,7 +25,7 @@ class Node:
     """A region and its place in the tree. Nodes with the same region are equal.
 
     Attributes:
-        parent: The node that it was split from; None for the whole space.
+        parent: The node that it was split from; None for the root.
         depth: The number of splits above it.
         turn: Where in the partition's order the search for its next variable begins.
     """
@@ -44,16 +46,23 @@ class Partition:
 
     The positions take turns in `order` (by default, as they stand in a design). A number is cut
     into at most `parts` ranges, and again at its next turn; a category or an item of a permutation
-    is fixed at once. A position with one feasible value left loses its turn.
+    is fixed at once. A position with one feasible value left loses its turn. The root is the whole
+    space, unless `within` is a part of it that has an equivalent of every design.
     """
 
-    def __init__(self, space: Space, order: Sequence[int] | None = None, parts: int = 8) -> None:
+    def __init__(
+        self,
+        space: Space,
+        order: Sequence[int] | None = None,
+        parts: int = 8,
+        within: Region | None = None,
+    ) -> None:
         positions = range(len(space.shape))
         self.space, self.parts = space, check_int("parts", parts, 2)
         self.order = tuple(positions if order is None else order)
         if sorted(self.order) != list(positions):
             raise InputError(f"order must have each position from 0 to {positions[-1]} once")
-        self.root = Node(space.region)
+        self.root = Node(within or space.region)
         self._subregions: dict[Node, list[Node]] = {}
         self._cached = 0
 
@@ -80,34 +89,59 @@ class Partition:
 
     def subregions(self, node: Node) -> list[Node]:
         """Return the nodes that a node splits into. A single design is its own only subregion."""
+        if node.single:
+            return [node]
         if node not in self._subregions:
             if self._cached * len(self.order) > _CACHED_LEVELS:
                 self._subregions, self._cached = {}, 0
-            self._subregions[node] = self._split(node)
-            self._cached += len(self._subregions[node])
+            turn = self._turn(node)
+            pieces = node.region.split(self.order[turn], self.parts)
+            self._subregions[node] = [Node(x, node, node.depth + 1, turn + 1) for x in pieces]
+            self._cached += len(pieces)
         return self._subregions[node]
 
-    def path(self, design: Design) -> Iterator[Node]:
-        """Yield the nodes that hold a design, from the root down to the design itself."""
-        levels, node = self.space.levels(design), self.root
-        yield node
-        while not node.single:
-            subregions = self.subregions(node)
-            i = self.position(subregions[0])
-            node = next(sub for sub in subregions if levels[i] <= sub.region.highs[i])
-            yield node
-
     def position(self, node: Node) -> int:
-        """Return the position whose split made a node other than the root."""
-        return self.order[node.turn - 1]
+        """Return the position at which a node with more than one design is split."""
+        return self.order[self._turn(node)]
 
-    def _split(self, node: Node) -> list[Node]:
-        region, count = node.region, len(self.order)
-        for turn in () if node.single else range(node.turn, node.turn + count):
-            pieces = region.split(self.order[turn % count], self.parts)
-            if len(pieces) > 1:
-                return [Node(piece, node, node.depth + 1, (turn + 1) % count) for piece in pieces]
-        return [node]
+    def subregion_of(self, node: Node, levels: Levels) -> Node | None:
+        """Return the subregion that holds a design, or None if the surrounding region does."""
+        region = node.region
+        if not (all(map(le, region.lows, levels)) and all(map(le, levels, region.highs))):
+            return None
+        if node.single:
+            return node
+        turn = self._turn(node)
+        i = self.order[turn]
+        if i in self.space.numeric:
+            return next(sub for sub in self.subregions(node) if levels[i] <= sub.region.highs[i])
+        return Node(region.narrow(i, levels[i], levels[i]), node, node.depth + 1, turn + 1)
+
+    def ancestor(self, levels: Levels, depth: int, near: Node | None = None) -> Node:
+        """Return the node of this depth that holds a design, or the design's own if it is higher.
+
+        The search begins at `near`, which saves the walk from the root of a deep tree.
+        """
+        node = near or self.root
+        while node.parent and (node.depth > depth or not self.subregion_of(node, levels)):
+            node = node.parent
+        while node.depth < depth and not node.single:
+            node = cast(Node, self.subregion_of(node, levels))
+        return node
+
+    def _turn(self, node: Node) -> int:
+        """Return the first turn, from the node's own, whose position has a choice of values."""
+        count = len(self.order)
+        turns = (turn % count for turn in range(node.turn, node.turn + count))
+        return next(turn for turn in turns if _has_choice(node.region, self.order[turn]))
+
+
+def _has_choice(region: Region, position: int) -> bool:
+    low, high = region.extent(position)
+    for block in region.space.permutations:
+        if low < high and position in block:
+            return any(region.lows[i] < region.highs[i] for i in block if i != position)
+    return low < high
 
 
 @dataclass(frozen=True)

@@ -1,38 +1,229 @@
 """Nested Partitions (Shi and Ólafsson 1997)."""
 
+import math
+import reprlib
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simgym.core.partition import Partition, survey, uniform_points
+from simgym.core.checks import check_bool, check_choice, check_int, check_real
+from simgym.core.errors import InputError, InputTypeError
+from simgym.core.partition import Node, Partition, survey
+from simgym.core.problem import Hints
 from simgym.core.request import Steps
-from simgym.core.types import Design
+from simgym.core.space import Space
+from simgym.core.types import Design, Levels
+from simgym.solvers.nested.contest import contest, is_noiseless
+from simgym.solvers.nested.explorer import Explorer
+from simgym.solvers.nested.ordering import Pilot, bottleneck_order, named_order, pilot
+from simgym.solvers.nested.sampling import Skewed, Uniform, is_allocation
+from simgym.solvers.nested.tours import Tours, from_first_city
+from simgym.solvers.race import race
 from simgym.solvers.search import Search
+
+MAX_POINTS = 100_000
+"""The most points of one region in one iteration."""
+
+MAX_REPLICATIONS = 10**9
+
+_ORDERS = ("bottleneck", "given", "entropy")
+_UNLIMITED = 10**9
+_RACE_SHARE = 0.15
+_FINALISTS = 8
+_EFFORT = 0.6
 
 
 @dataclass(frozen=True)
 class NestedPartitions:
-    """Splits the most promising region, samples the parts and the rest, and moves to the best."""
+    """Splits the most promising region, samples the parts and the rest, and moves to the best.
 
-    points_per_region: int = 3
-    surrounding_points: int = 10
-    replications: int = 1
-    parts: int = 8
+    Args:
+        points_per_region: Random points of each subregion. By default it follows the budget, and
+            of very many categories or items only some get a point in each iteration.
+        surrounding_points: Random points of the surrounding region.
+        replications: For each point. By default the better points get more, until one is ahead.
+        parts: The most ranges that a number is split into at once; 3 to 8 by default.
+        crn: Whether the points of an iteration run on the same random numbers.
+        order: In which to fix the variables: a list of names, "given", "entropy", or "bottleneck",
+            which follows the problem's hint of loads and is "given" without one.
+        sampling: "uniform" or "weighted", which applies to tours with distances and to
+            allocations. By default it is weighted on tours only.
+        greed: On a tour, weighted sampling's chance of going on to the nearest city.
+        improve: The most moves of a local search from each point, inside its region. On a tour
+            with distances they are 2-opt exchanges, free of charge and by default unlimited.
+            Elsewhere each neighbour is simulated and charged, and the default is 0.
+        inherit: Whether each iteration also tries the best design so far and designs like it.
+        backtrack: Where to go when the surrounding region wins: "parent", "root", or "best", the
+            region that holds the winning point and lies `rise` levels above the current one.
+        rise: See `backtrack`.
+        start_depth: Of the first region. It holds the first initial design, or else the
+            nearest-neighbour tour, or else a random design.
+        finish: "race" ends with a race of the iterations' winners; "visits" goes on to the end of
+            the budget and recommends the single design most visited; "depth" stops at the first.
+        use_hints: Whether to use the distances, loads and arrival rates that a problem offers.
+    """
+
+    points_per_region: int | None = None
+    surrounding_points: int | None = None
+    replications: int | None = None
+    parts: int | None = None
     crn: bool = True
-    sampling: str = "uniform"
-    backtrack: str = "parent"
-    finish: str = "visits"
-    inherit: bool = False
-    use_hints: bool = False
+    order: str | Sequence[str] = "bottleneck"
+    sampling: str | None = None
+    greed: float = 0.9
+    improve: int | None = None
+    inherit: bool = True
+    backtrack: str = "best"
+    rise: int = 1
+    start_depth: int = 0
+    finish: str = "race"
+    use_hints: bool = True
+
+    def __post_init__(self) -> None:
+        self._check_counts(1, MAX_POINTS, "points_per_region", "surrounding_points")
+        self._check_counts(1, MAX_REPLICATIONS, "replications")
+        self._check_counts(2, MAX_POINTS, "parts")
+        self._check_counts(0, _UNLIMITED, "improve")
+        object.__setattr__(self, "rise", check_int("rise", self.rise, 1))
+        object.__setattr__(self, "start_depth", check_int("start_depth", self.start_depth, 0))
+        for name in ("crn", "inherit", "use_hints"):
+            check_bool(name, getattr(self, name))
+        check_real("greed", self.greed, 0, 1)
+        check_choice("backtrack", self.backtrack, ("best", "parent", "root"))
+        check_choice("finish", self.finish, ("race", "visits", "depth"))
+        if self.sampling is not None:
+            check_choice("sampling", self.sampling, ("uniform", "weighted"))
+        object.__setattr__(self, "order", _checked_order(self.order))
 
     def __call__(self, search: Search) -> Steps[None]:
-        partition = Partition(search.space, parts=self.parts)
-        node, visits = partition.root, Counter[Design]()
-        while True:
-            groups = uniform_points(
-                partition, node, search.rng, self.points_per_region, self.surrounding_points
-            )
-            found = yield from survey(groups, self.replications, self.crn)
-            node = [*partition.subregions(node), node.parent or node][found.winner]
+        if search.space.size == 1:
+            return
+        explorer, known = yield from self._prepare(search)
+        partition, levels_of = explorer.partition, search.space.levels
+        node = partition.ancestor(levels_of(explorer.start), self.start_depth)
+        winners: list[Design] = []
+        visits: Counter[Design] = Counter()
+        while not (winners and self._race_is_due(search, winners[-1])):
+            subregions = explorer.subregions(node, every=self.points_per_region is not None)
+            points = yield from self._sample(explorer, node, subregions)
+            if self.inherit and winners:
+                known = [winners[-1]]
+                points += explorer.relatives(subregions, winners[-1])
+            points = yield from self._improve(explorer, node, points)
+            # The most promising region is the one that holds the best point.
+            best = yield from self._best_point(explorer, known, points)
+            node, known = self._move(partition, node, levels_of(best)), []
+
+            winners.append(best)
             if node.single:
-                visits[found.designs[found.winner]] += 1
-                search.best = max(visits, key=visits.__getitem__)
+                visits[best] += 1
+            search.best = self._recommend(search, best, visits)
+            if visits and self.finish == "depth":
+                return
+        ranked = sorted(dict.fromkeys(winners), key=lambda design: -search.samples[design].mean)
+        yield from race(search, list(dict.fromkeys([winners[-1], *ranked]))[:_FINALISTS], self.crn)
+
+    def _prepare(self, search: Search) -> Steps[tuple[Explorer, list[Design]]]:
+        """Fix the partition and the way of sampling, and return the designs to try first."""
+        space, hints = search.space, search.hints if self.use_hints else Hints()
+        effort = min(max(8, round(_EFFORT * math.sqrt(search.replications_left))), 1000)
+        parts, sampler = self.parts or min(max(3, effort // 4), 8), self._sampler(search, hints)
+        order, known, root = None, list(search.initial), space.region
+        if isinstance(sampler, Tours):
+            known.append(sampler.nearest_neighbour())
+        start = known[0] if known else search.start
+        if self.order == "entropy":
+            found = yield from self._pilot(search, parts)
+            order, known = found.order, [*known, found.best] if self.inherit else known
+        elif self.order == "bottleneck" and hints.loads is not None:
+            order = bottleneck_order(_one_each("loads", hints.loads, space))
+        elif not isinstance(self.order, str):
+            order = named_order(space, self.order)
+        if isinstance(sampler, Tours):
+            root, start, known = (
+                sampler.region,
+                from_first_city(start),
+                [*map(from_first_city, known)],
+            )
+        return Explorer(search, Partition(space, order, parts, root), sampler, start, effort), known
+
+    def _sampler(self, search: Search, hints: Hints) -> Uniform:
+        space, rng = search.space, search.rng
+        if hints.distances is not None and space.permutations == [range(len(space.shape))]:
+            return Tours(
+                space, rng, hints.distances, 0 if self.sampling == "uniform" else self.greed
+            )
+        if self.sampling == "weighted" and is_allocation(space):
+            rates = hints.arrival_rates or [1.0] * len(space.shape)
+            return Skewed(rng, _one_each("arrival_rates", rates, space))
+        return Uniform(rng)
+
+    def _pilot(self, search: Search, parts: int) -> Steps[Pilot]:
+        return pilot(search, parts, self.crn)
+
+    def _sample(
+        self, explorer: Explorer, node: Node, subregions: list[Node]
+    ) -> Steps[list[Design]]:
+        share = 4 if self.inherit else 1
+        points = self.points_per_region or max(1, explorer.effort // share // (len(subregions) + 1))
+        surrounding = self.surrounding_points or max(1, explorer.effort // share // 2)
+        groups = explorer.sample(node, subregions, points, surrounding)
+        yield from ()
+        return [design for group in groups for design in group]
+
+    def _improve(self, explorer: Explorer, node: Node, points: list[Design]) -> Steps[list[Design]]:
+        if isinstance(explorer.sampler, Tours):
+            moves = _UNLIMITED if self.improve is None else self.improve
+            return explorer.sampler.improve(explorer.partition, node, points, moves)
+        moves, replications = self.improve or 0, self.replications or 1
+        return (yield from explorer.climb(node, points, moves, replications, self.crn))
+
+    def _best_point(
+        self, explorer: Explorer, known: list[Design], points: list[Design]
+    ) -> Steps[Design]:
+        if self.replications is None:
+            holder, effort = next(iter(known), None), explorer.effort
+            return (yield from contest(explorer.search, known + points, holder, effort, self.crn))
+        return (yield from survey([known + points], self.replications, self.crn)).designs[0]
+
+    def _move(self, partition: Partition, node: Node, best: Levels) -> Node:
+        """Return the subregion that holds the best point or, if none does, backtrack."""
+        if subregion := partition.subregion_of(node, best):
+            return subregion
+        if self.backtrack == "best":
+            return partition.ancestor(best, node.depth - self.rise, near=node)
+        return node.parent if node.parent and self.backtrack == "parent" else partition.root
+
+    def _recommend(self, search: Search, best: Design, visits: Counter[Design]) -> Design | None:
+        """Return the recommendation; None stands for the design with the best sample mean."""
+        if visits and self.finish != "race":
+            return max(visits, key=visits.__getitem__)
+        return best if self.inherit and not is_noiseless(search, best) else None
+
+    def _race_is_due(self, search: Search, best: Design) -> bool:
+        late = search.left <= _RACE_SHARE * search.budget
+        return self.finish == "race" and late and not is_noiseless(search, best)
+
+    def _check_counts(self, low: int, high: int, *names: str) -> None:
+        for name in names:
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check_int(name, value, low, high))
+
+
+def _one_each(name: str, hint: Sequence[float], space: Space) -> Sequence[float]:
+    if len(hint) != len(space.shape):
+        raise InputError(f"the {name} hint needs one number for each of {', '.join(space.names)}")
+    return hint
+
+
+def _checked_order(order: object) -> str | tuple[str, ...]:
+    """Return a rule's name, or the names of variables, which may come as "a, b"."""
+    if isinstance(order, str):
+        names = tuple(name.strip(" []()'\"") for name in order.split(","))
+        return order if order in _ORDERS else names
+    if isinstance(order, Sequence) and all(isinstance(name, str) for name in order):
+        return tuple(order)
+    raise InputTypeError(
+        f"order must be {', '.join(_ORDERS)} or a list of variables' names; "
+        f"got {reprlib.repr(order)}"
+    )

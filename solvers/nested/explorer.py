@@ -1,0 +1,83 @@
+"""Chooses the points that an iteration of Nested Partitions simulates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from simgym.core.neighbours import neighbours
+from simgym.core.partition import Node, Partition, survey
+from simgym.core.request import Steps
+from simgym.core.types import Design
+from simgym.solvers.nested.inheritance import mutate, project
+from simgym.solvers.nested.sampling import Uniform
+from simgym.solvers.search import Search
+
+_NEIGHBOURS = 16
+"""The most that one step of a local search looks at."""
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """One run's partition and way of sampling.
+
+    Attributes:
+        start: The design that the first region holds.
+        effort: About how many points an iteration can afford.
+    """
+
+    search: Search
+    partition: Partition
+    sampler: Uniform
+    start: Design
+    effort: int
+
+    def subregions(self, node: Node, every: bool) -> list[Node]:
+        """Return a node's subregions: unless `every`, only as many as an iteration can afford."""
+        subregions, most = (
+            self.partition.subregions(node),
+            max(self.partition.parts, self.effort // 4),
+        )
+        if every or len(subregions) <= most:
+            return subregions
+        return [subregions[i] for i in self.search.rng.choice(len(subregions), most, replace=False)]
+
+    def sample(
+        self, node: Node, subregions: Sequence[Node], points: int, surrounding: int
+    ) -> list[list[Design]]:
+        """Return new points of each subregion and then, below the root, of the surrounding one."""
+        groups = [self.sampler.inside(sub.region, points) for sub in subregions]
+        if node.parent is not None:
+            groups.append(self.sampler.outside(self.partition, node, surrounding))
+        return groups
+
+    def relatives(self, subregions: Sequence[Node], best: Design) -> list[Design]:
+        """Return the best design's likeness in each subregion, and mutations of it anywhere."""
+        space, rng, root = self.search.space, self.search.rng, self.partition.root.region
+        levels = space.levels(best)
+        found = [project(sub.region, levels, rng) for sub in subregions]
+        for _ in range(min(max(3, self.effort - 2 * len(subregions)) * 3 // 4, root.size)):
+            mutant = mutate(space, levels, rng)
+            found.append(mutant if root is space.region else project(root, mutant, rng))
+        return [space.design(x) for x in dict.fromkeys(found)]
+
+    def climb(
+        self, node: Node, designs: Sequence[Design], moves: int, replications: int, crn: bool
+    ) -> Steps[list[Design]]:
+        """Move each design to the best of some neighbours in its region, up to `moves` times."""
+        designs, moving = list(designs), list(range(len(designs)))
+        for _ in range(moves):
+            groups = [[designs[i], *self._neighbours(node, designs[i])] for i in moving]
+            found = yield from survey(groups, replications, crn)
+            moved = {i: x for i, x in zip(moving, found.designs, strict=True) if x != designs[i]}
+            designs, moving = [moved.get(i, x) for i, x in enumerate(designs)], list(moved)
+            if not moving:
+                break
+        return designs
+
+    def _neighbours(self, node: Node, design: Design) -> list[Design]:
+        space, region_of = self.search.space, self.partition.subregion_of
+        levels = space.levels(design)
+        near, home = (
+            neighbours(space, levels, 1, _NEIGHBOURS, self.search.rng),
+            region_of(node, levels),
+        )
+        return [space.design(x) for x in near if region_of(node, x) == home]

@@ -1,0 +1,109 @@
+"""The order in which variables are fixed: by name, bottleneck first, or by entropy."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simgym.core.errors import InputError, unknown_name
+from simgym.core.request import Request, Steps
+from simgym.core.space import Space
+from simgym.core.types import Design, FloatArray, IntArray
+from simgym.selection.screening import group
+from simgym.solvers.search import Search
+
+_PILOT_SHARE = 0.05
+_PILOT_POINTS, _PILOT_REPLICATIONS = 100, 20
+"""Chhatwal's sizes, which the pilot grows to if its share of the budget pays for them."""
+
+_T_VALUE = 2.66
+"""Chhatwal's 99% point of Student's t, which sets the width of a category."""
+
+
+def named_order(space: Space, names: Sequence[str]) -> list[int]:
+    """Return the positions of these variables, and then the others as they stand."""
+    positions = {name: [i] for i, name in enumerate(space.names)}
+    for name, block in space.as_dict(tuple(range(len(space.names)))).items():
+        positions.setdefault(name, block)
+    for name in names:
+        if name not in positions:
+            raise InputError(f"order: {unknown_name('variable', name, space.variables)}")
+    chosen = [i for name in names for i in positions[name]]
+    return list(dict.fromkeys([*chosen, *range(len(space.names))]))
+
+
+def bottleneck_order(loads: Sequence[float]) -> list[int]:
+    """Return the positions from the most loaded station to the least (Shi and Ólafsson, 4.2.2)."""
+    return sorted(range(len(loads)), key=lambda i: -loads[i])
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The sample that intelligent partitioning starts with: each position's entropy, and its best."""
+
+    entropies: FloatArray
+    best: Design
+
+    @property
+    def order(self) -> list[int]:
+        """The positions from the least entropy to the most."""
+        return sorted(range(len(self.entropies)), key=self.entropies.__getitem__)
+
+
+def pilot(
+    search: Search,
+    parts: int,
+    crn: bool,
+    points: int | None = None,
+    replications: int | None = None,
+    by_noise: bool = False,
+) -> Steps[Pilot]:
+    """Simulate uniform points, and measure how well each position sorts them (Chhatwal, 3.3.2).
+
+    Points are in one category if their means differ by little beside the spread of all the means,
+    as in the thesis's program, or `by_noise` beside the simulation's error, as in its text.
+    """
+    space, affordable = search.space, int(_PILOT_SHARE * search.replications_left)
+    points = points or min(max(2, affordable // (replications or 1 + by_noise)), _PILOT_POINTS)
+    replications = replications or min(max(1 + by_noise, affordable // points), _PILOT_REPLICATIONS)
+    levels = space.region.sample_levels(points, search.rng)
+    designs = space.designs(levels)
+    rewards = np.array((yield Request(designs, replications, crn)))
+    means = rewards.mean(axis=1)
+    if by_noise:
+        groups = group(means, rewards.var(axis=1, ddof=1), [replications] * points, confidence=0.99)
+    else:
+        groups = categories(means, _T_VALUE * means.std() / math.sqrt(points))
+    labels = {i: label for label, members in enumerate(groups) for i in members}
+    entropies = [
+        entropy(_subregions(space, i, column, parts).tolist(), [labels[j] for j in range(points)])
+        for i, column in enumerate(levels.T)
+    ]
+    return Pilot(np.array(entropies), designs[int(means.argmax())])
+
+
+def categories(means: FloatArray, width: float) -> list[list[int]]:
+    """Divide points into categories: each takes all within `width` of the best point left."""
+    groups: list[list[int]] = []
+    for i in np.argsort(-means).tolist():
+        if not groups or means[groups[-1][0]] - means[i] > width:
+            groups.append([])
+        groups[-1].append(i)
+    return groups
+
+
+def entropy(values: Sequence[Hashable], labels: Sequence[Hashable]) -> float:
+    """Return E(θ): the bits of doubt about a point's category that stay once its value is known."""
+    totals, cells = Counter(values), Counter(zip(values, labels, strict=True))
+    bits = (count * math.log2(totals[value] / count) for (value, _), count in cells.items())
+    return math.fsum(bits) / len(values)
+
+
+def _subregions(space: Space, position: int, levels: IntArray, parts: int) -> IntArray:
+    """Return which subregion each level would fall in, if this position were split first."""
+    if position not in space.numeric:
+        return levels
+    highs = [piece.highs[position] for piece in space.region.split(position, parts)]
+    return np.searchsorted(highs, levels)
