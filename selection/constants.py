@@ -9,7 +9,7 @@ import numpy as np
 from simgym.core.checks import check_int, check_real
 from simgym.core.types import FloatArray
 
-MAX_SYSTEMS = 10**6
+
 MAX_CONFIDENCE = 1 - 1e-9
 _TAIL = 1e-22  # the mass that a quadrature rule leaves out at each end
 
@@ -25,7 +25,7 @@ def check_confidence(confidence: object, name: str = "confidence") -> float:
 
 def rinott_constant(k: int, pcs: float, n0: int) -> float:
     """Return Rinott's (1978) h for `k` systems, confidence `pcs` and `n0` first replications."""
-    k, n0 = check_int("k", k, 1, MAX_SYSTEMS), check_int("n0", n0, 2, 10**9)
+    k, n0 = check_int("k", k, 1, 10**9), check_int("n0", n0, 2, 10**9)
     return rinott_root(k, 1 - check_confidence(pcs, "pcs"), n0)
 
 
