@@ -4,10 +4,30 @@ import gymnasium
 
 from simgym.envs.catalogue import camel_case, list_problems
 from simgym.envs.design import DesignEnv
+from simgym.envs.design_vector import DesignVectorEnv
+from simgym.envs.instances import random_instance
+from simgym.envs.partition import PartitionEnv
+from simgym.envs.selection import SelectionEnv, SelectionVectorEnv
 
-__all__ = ["DesignEnv"]
+__all__ = [
+    "DesignEnv",
+    "DesignVectorEnv",
+    "PartitionEnv",
+    "SelectionEnv",
+    "SelectionVectorEnv",
+    "random_instance",
+]
 
 for _name in list_problems():
     gymnasium.register(
-        f"simgym/{camel_case(_name)}-v0", "simgym.envs:DesignEnv", kwargs={"problem": _name}
+        f"simgym/{camel_case(_name)}-v0",
+        "simgym.envs:DesignEnv",
+        vector_entry_point="simgym.envs:DesignVectorEnv",
+        kwargs={"problem": _name},
     )
+gymnasium.register("simgym/Partition-v0", "simgym.envs:PartitionEnv")
+gymnasium.register(
+    "simgym/Selection-v0",
+    "simgym.envs:SelectionEnv",
+    vector_entry_point="simgym.envs:SelectionVectorEnv",
+)

@@ -10,12 +10,15 @@ from simgym.core.samples import Sample, Samples
 from simgym.core.space import Space
 from simgym.core.types import Design, Levels
 
+HEADER = 6
+"""The entries of an observation that come before the levels."""
+
 
 class Summary:
     """Takes in rewards, and describes the latest design and the best one in [-1, 1]."""
 
     def __init__(self, space: Space) -> None:
-        self.size = 6 + 2 * len(space.shape)
+        self.size = HEADER + 2 * len(space.shape)
         self.samples, self.rewards = Samples(), Sample()
         self._scales = [2 / (count - 1) if count > 1 else 0.0 for count in space.shape]
         self._places: dict[Design, list[float]] = {}

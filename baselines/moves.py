@@ -1,0 +1,35 @@
+"""Rules for the moves of the partition environment, and the solver that follows such a rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from simgym.core.request import Steps
+from simgym.core.types import IntArray
+from simgym.envs.base import Observation
+from simgym.envs.walk import BEST_INDEX, FEATURES, HEADER, Sampling, Tree, Walk
+from simgym.solvers.search import Search
+
+
+def greedy_move(observations: Observation) -> IntArray:
+    """Return the move to the most promising region, for one observation or each of several."""
+    moves: IntArray = observations[..., HEADER + BEST_INDEX :: FEATURES].argmax(axis=-1)
+    return moves
+
+
+def follow(search: Search, sampling: Sampling, choose: Callable[[Walk], int]) -> Steps[None]:
+    """Play `PartitionEnv`'s game on a solver's task, with the moves that `choose` makes."""
+    walk = Walk(Tree(search.space, sampling), search.rng)
+    while True:
+        walk.record((yield walk.request()))
+        walk.move(choose(walk))
+        search.best = walk.favourite
+
+
+@dataclass(frozen=True)
+class RandomMoves(Sampling):
+    """A solver that moves to a region at random, with `PartitionEnv`'s sampling options."""
+
+    def __call__(self, search: Search) -> Steps[None]:
+        return follow(search, self, lambda walk: search.rng.choice(np.flatnonzero(walk.mask())))

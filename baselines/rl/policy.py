@@ -1,0 +1,163 @@
+"""A trained policy, and its folder: settings, weights and learning curve, with no pickle."""
+
+import hashlib
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+import torch
+from pydantic import BaseModel, Field, ValidationError
+
+from simgym.baselines.rl.games import DesignGame, Game, game_of
+from simgym.core.errors import InputError, InputTypeError
+from simgym.core.text import read_text
+from simgym.core.types import IntArray
+from simgym.envs.base import Mask, Observation
+
+FORMAT = 1
+MAX_WIDTH = 1024
+SETTINGS, WEIGHTS, CURVE = "policy.json", "weights.npz", "curve.csv"
+
+
+class Settings(BaseModel, frozen=True):
+    """How a policy was trained, and what that cost.
+
+    Attributes:
+        arguments: Those of the environment.
+        options: Those of the algorithm.
+        replications: The budget that the training episodes spent.
+        seconds: The processor time that training took.
+    """
+
+    format: int = FORMAT
+    game: Game = Field(discriminator="kind")
+    width: int = Field(ge=1, le=MAX_WIDTH)
+    algorithm: str
+    env: str
+    arguments: dict[str, Any]
+    options: dict[str, Any]
+    seed: int
+    steps: int
+    replications: int
+    seconds: float
+
+
+class Policy:
+    """A network that scores actions, and the `settings` that it was trained with."""
+
+    def __init__(self, settings: Settings, network: torch.nn.Module) -> None:
+        self.settings, self._network = settings, network
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the weights."""
+        weights = b"".join(array.tobytes() for array in self._weights().values())
+        return hashlib.blake2b(weights, digest_size=8).hexdigest()
+
+    def check(self, env: gymnasium.Env[Any, Any]) -> None:
+        """Raise a `ValueError` that says why, if the policy cannot play the environment."""
+        self.check_game(game_of(env))
+
+    def check_game(self, game: Game) -> None:
+        """Do as `check` does, given the environment's game."""
+        own, trained = self.settings.game, f"the policy was trained on {self.settings.env}"
+        if own.kind != game.kind:
+            raise InputError(f"{trained}, and cannot play a {game.kind} environment")
+        if isinstance(own, DesignGame) and isinstance(game, DesignGame) and own.shape != game.shape:
+            raise InputError(
+                f"{trained}, whose variables have {own.shape} levels; here they have {game.shape}"
+            )
+
+    def act(
+        self,
+        observations: Observation,
+        masks: Mask | None = None,
+        rng: np.random.Generator | None = None,
+    ) -> IntArray:
+        """Return the action for one observation, or for each row of several.
+
+        That is the likeliest action that the masks allow or, given `rng`, one drawn from the policy.
+        """
+        observations = np.asarray(observations, dtype=np.float32)
+        try:
+            with torch.no_grad():
+                scores = self._network(torch.tensor(np.atleast_2d(observations))).numpy()
+        except RuntimeError as error:
+            raise InputError(
+                f"observations of shape {observations.shape} do not fit a policy that was trained "
+                f"on {self.settings.env}"
+            ) from error
+        if rng is not None:
+            scores = scores + rng.gumbel(size=scores.shape)
+        if masks is not None:
+            scores = np.where(masks, scores, -np.inf)
+        if isinstance(game := self.settings.game, DesignGame):
+            variables = np.split(scores, np.cumsum(game.shape)[:-1], axis=1)
+            actions = np.stack([levels.argmax(axis=1) for levels in variables], axis=1)
+        else:
+            actions = scores.argmax(axis=1)
+        chosen: IntArray = actions if observations.ndim > 1 else actions[0]
+        return chosen
+
+    def _weights(self) -> dict[str, Any]:
+        return {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
+
+    def save(self, folder: Path, curve: list[tuple[int, int, float]]) -> None:
+        """Write the policy and its learning curve. The settings come last, and complete it."""
+        np.savez(folder / WEIGHTS, **self._weights())
+        lines = ["steps,episodes,mean_return", *(",".join(map(str, point)) for point in curve)]
+        (folder / CURVE).write_text("\n".join(lines) + "\n", encoding="utf-8")
+        draft = folder / f"{SETTINGS}.draft"
+        draft.write_text(self.settings.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        draft.replace(folder / SETTINGS)
+
+
+def load_policy(folder: str | os.PathLike[str]) -> Policy:
+    """Return the policy that `simgym train` saved in a folder. No code in the folder is run."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputTypeError(f"policy must be a folder made by `simgym train`; got {folder!r}")
+    path = Path(folder).expanduser()
+    if not (path / SETTINGS).is_file():
+        raise InputError(f"{folder} holds no {SETTINGS}; `simgym train ... --out DIR` makes one")
+    settings = _read_settings(path / SETTINGS)
+    with torch.device("meta"):  # draws no random numbers
+        network = settings.game.network(settings.width)
+    network.load_state_dict(_read_weights(path / WEIGHTS, network), assign=True)
+    return Policy(settings, network)
+
+
+def _read_settings(path: Path) -> Settings:
+    text = read_text(path, 10**6)
+    try:
+        fields = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON: {error}") from error
+    version = fields.get("format") if isinstance(fields, dict) else None
+    if not isinstance(version, int):
+        raise InputError(f"{path} has no format number, so `simgym train` did not write it")
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}; this simgym reads {FORMAT}, so upgrade it")
+    try:
+        return Settings.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from error
+
+
+def _read_weights(path: Path, network: torch.nn.Module) -> dict[str, torch.Tensor]:
+    weights = {}
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for name, wanted in network.state_dict().items():
+                with archive.open(f"{name}.npy") as file:
+                    array = np.lib.format.read_array(file, allow_pickle=False)
+                if array.shape != wanted.shape or not np.isfinite(array).all():
+                    raise ValueError(f"{name} must be finite, of shape {tuple(wanted.shape)}")
+                weights[name] = torch.tensor(array, dtype=torch.float32)
+    except (OSError, ValueError, TypeError, KeyError, MemoryError, zipfile.BadZipFile) as error:
+        raise InputError(f"cannot read the weights in {path}: {error}") from error
+    return weights

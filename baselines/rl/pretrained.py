@@ -1,0 +1,92 @@
+"""A saved policy as an agent."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from simgym.baselines.moves import follow
+from simgym.baselines.rl.agent import RlAgent
+from simgym.baselines.rl.games import DesignGame, PartitionGame
+from simgym.baselines.rl.policy import load_policy
+from simgym.core.errors import InputError
+from simgym.core.request import Request, Steps
+from simgym.core.space import Space
+from simgym.envs.design import level_masks
+from simgym.envs.summary import Summary
+from simgym.envs.tally import Tally
+from simgym.envs.walk import Walk
+from simgym.solvers.search import Search
+
+
+@dataclass
+class Pretrained(RlAgent):
+    """Plays a policy from `simgym train` as its environment would have it play. It learns no more.
+
+    A partition policy plays any problem. A selection policy takes all designs as its alternatives.
+    A design policy needs the numbers of levels that it was trained on.
+
+    Args:
+        policy: The folder that holds it.
+    """
+
+    policy: str
+
+    protocol: ClassVar[str] = "pretrained"
+
+    def __post_init__(self) -> None:
+        self._policy = load_policy(self.policy)
+        self.fingerprint = self._policy.fingerprint
+
+    @property
+    def training_cost(self) -> int:
+        return self._policy.settings.replications
+
+    def check(self, space: Space, budget: float) -> None:
+        """Raise a `ValueError` that says why, if the policy cannot search this space."""
+        game = self._policy.settings.game
+        if game.kind == "design":
+            self._policy.check_game(DesignGame(shape=space.shape, crn=game.crn))
+        elif game.kind == "selection" and space.size * game.batch > budget:
+            raise InputError(
+                f"{self.policy} holds a selection policy, which tries every design {game.batch} "
+                f"times: {space.size:,} designs are too many for a budget of {budget:,}"
+            )
+
+    def method(self, search: Search) -> Steps[None]:
+        self.check(search.space, search.budget)
+        game = self._policy.settings.game
+        if isinstance(game, PartitionGame):
+            return follow(search, game.sampling, partial(self._move, search))
+        if isinstance(game, DesignGame):
+            return self._choose_designs(search, game.crn)
+        return self._allocate(search, game.batch)
+
+    def _move(self, search: Search, walk: Walk) -> int:
+        return int(self._policy.act(walk.observe(search.left / search.budget)))
+
+    def _choose_designs(self, search: Search, crn: bool) -> Steps[None]:
+        space, summary = search.space, Summary(search.space)
+        masked = self._policy.settings.algorithm == "masked-ppo"
+        mask = np.concatenate(level_masks(space)).astype(bool) if masked else None
+        while True:
+            # Drawn, since the likeliest action alone would try one design for ever.
+            action = self._policy.act(
+                summary.observe(search.left / search.budget), mask, search.rng
+            )
+            levels = space.decode(action.tolist())
+            design = space.design(levels)
+            done = summary.samples[design].count if design in summary.samples else 0
+            rewards = yield Request([design], 1, crn, done if crn else None)
+            summary.add(design, levels, rewards[0].item())
+
+    def _allocate(self, search: Search, batch: int) -> Steps[None]:
+        designs, only = list(search.space), np.zeros(1, dtype=np.int64)
+        tally = Tally(1, len(designs), search.budget, batch)
+        tally.clear(0, [search.cost(design) for design in designs])
+        while len(designs) > 1 and tally.affordable().any():
+            chosen = self._policy.act(tally.observe(), tally.affordable())
+            sizes = tally.sizes(only, chosen)
+            rewards = yield Request([designs[chosen.item()]], sizes)
+            tally.add(only, chosen, sizes, rewards[0])

@@ -1,0 +1,227 @@
+"""Trains a policy on an environment's training instances."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import SyncVectorEnv
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+
+from simgym.baselines.rl.adapter import Vector, as_vec_env
+from simgym.baselines.rl.algorithms import ALGORITHMS, build, fenced
+from simgym.baselines.rl.games import Game, game_of
+from simgym.baselines.rl.policy import MAX_WIDTH, SETTINGS, Policy, Settings
+from simgym.core.checks import call_with, check_choice, check_int, check_real
+from simgym.core.errors import InputError, unknown_name
+from simgym.core.streams import check_seed, derive_seed
+
+MAX_STEPS = 10**10
+_CURVE_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of training.
+
+    Args:
+        members: The episodes that run side by side.
+        rollout: The steps of each member between two updates.
+        width: Of the networks' hidden layers.
+        learning_rate: At the start; it falls to 0.
+        gamma: The discount.
+        entropy: The weight of the bonus for an undecided policy. DQN has none.
+    """
+
+    members: int
+    rollout: int
+    gamma: float
+    width: int = 32
+    learning_rate: float = 5e-3
+    entropy: float = 0.01
+
+    def __post_init__(self) -> None:
+        for name, most in (("members", 4096), ("rollout", 4096), ("width", MAX_WIDTH)):
+            object.__setattr__(self, name, check_int(name, getattr(self, name), 2, most))
+        check_real("gamma", self.gamma, 0, 1)
+        check_real("learning_rate", self.learning_rate, above=0, high=1)
+        check_real("entropy", self.entropy, 0)
+
+    def settings(self, algorithm: str, steps: int) -> dict[str, Any]:
+        """Return the arguments of the algorithm's class."""
+        size = self.members * self.rollout
+        shared = {"gamma": self.gamma, "learning_rate": lambda left: self.learning_rate * left}
+        if algorithm == "dqn":
+            return shared | {
+                "buffer_size": min(steps + size, 100_000),
+                "learning_starts": min(size, steps // 10),
+                "batch_size": 256,
+                "train_freq": max(1, 64 // self.members),
+                "target_update_interval": size,
+            }
+        shared |= {"ent_coef": self.entropy, "gae_lambda": 0.8}
+        if algorithm == "a2c":
+            return shared | {"n_steps": max(2, self.rollout // 4), "normalize_advantage": True}
+        minibatch = self.members * (self.rollout // 8 if self.rollout % 8 == 0 else self.rollout)
+        return shared | {"n_steps": self.rollout, "batch_size": minibatch, "n_epochs": 3}
+
+
+# A design's output does not depend on earlier actions, so there the discount is 0.
+_DEFAULTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "selection": ("progress", {"members": 256, "rollout": 16, "gamma": 0.8}),
+    "partition": ("progress", {"members": 32, "rollout": 64, "gamma": 0.98}),
+    "design": ("output", {"members": 32, "rollout": 16, "gamma": 0.0}),
+}
+
+
+def train(
+    algorithm: str,
+    env: str,
+    steps: int,
+    out: str | os.PathLike[str],
+    *,
+    seed: int = 1,
+    arguments: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Policy:
+    """Train a policy, save it in the folder `out`, and return it.
+
+    Args:
+        algorithm: "ppo", "masked-ppo", "a2c" or "dqn".
+        env: An id, such as "simgym/Selection-v0".
+        steps: The least number of environment steps; the last rollout is completed.
+        arguments: Of the environment. By default `instances` is "train", and `reward` is "progress"
+            or, for designs, "output". For Partition-v0, `problem` may be a list of names.
+        options: Any of `members`, `rollout`, `width`, `learning_rate`, `gamma` and `entropy`.
+        progress: Is called with the steps done and their total.
+    """
+    check_choice("algorithm", algorithm, ALGORITHMS)
+    steps, seed, env = check_int("steps", steps, 1, MAX_STEPS), check_seed(seed), _full_id(env)
+    arguments = {"instances": "train", **(arguments or {})}
+    probe: Any = gymnasium.make(env, **_variants(env, arguments)[0])
+    game = game_of(probe)
+    if algorithm == "dqn" and game.kind == "design":
+        raise InputError("dqn needs one action a step: use simgym/Partition-v0 or Selection-v0")
+    reward, defaults = _DEFAULTS[game.kind]
+    arguments.setdefault("reward", reward)
+    if arguments["reward"] == "final":
+        defaults = defaults | {"gamma": 1.0}
+    chosen = call_with(Options, defaults | dict(options or {}), "training option")
+    members = VecMonitor(as_vec_env(_make_members(env, arguments, chosen.members, game)))
+    members.seed(derive_seed(seed, "training"))
+    members.action_space.seed(seed)
+    folder = _claim(out)
+
+    started, recorder = time.process_time(), _Recorder(steps, progress)
+    with fenced(np.random.default_rng(seed)):
+        scaled = VecNormalize(members, norm_obs=False, gamma=chosen.gamma)
+        settings = chosen.settings(algorithm, steps)
+        model, actor = build(algorithm, scaled, game, chosen.width, **settings)
+        model.learn(steps, recorder)
+    record = Settings(
+        game=game,
+        width=chosen.width,
+        algorithm=algorithm,
+        env=env,
+        arguments={key: _plain(value) for key, value in arguments.items()},
+        options=asdict(chosen),
+        seed=seed,
+        steps=model.num_timesteps,
+        replications=round(recorder.budgets_spent() * probe.unwrapped.budget),
+        seconds=round(time.process_time() - started, 1),
+    )
+    policy = Policy(record, actor)
+    policy.save(_claim(folder), recorder.curve)
+    return policy
+
+
+def _full_id(env: str) -> str:
+    known = [name for name in gymnasium.registry if name.startswith("simgym/")]
+    name = "simgym/" + str(env).removeprefix("simgym:").removeprefix("simgym/")
+    if name not in known:
+        raise InputError(unknown_name("environment", env, known))
+    return name
+
+
+def _variants(env: str, arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the arguments once for each problem that they name."""
+    problems = arguments.get("problem")
+    if isinstance(problems, str):
+        problems = [name.strip() for name in problems.split(",")]
+    if not isinstance(problems, list | tuple) or not problems:
+        return [dict(arguments)]
+    if len(problems) > 1 and env != "simgym/Partition-v0":
+        raise InputError("only simgym/Partition-v0 trains on several problems at once")
+    return [{**arguments, "problem": problem} for problem in problems]
+
+
+def _make_members(env: str, arguments: Mapping[str, Any], count: int, game: Game) -> Vector:
+    variants = _variants(env, arguments)
+    if game.kind != "partition":
+        return gymnasium.make_vec(env, count, **variants[0])
+    makers = [partial(gymnasium.make, env, disable_env_checker=True, **each) for each in variants]
+    if len({str(make().action_space) for make in makers}) > 1:
+        raise InputError("these problems differ in their numbers of subregions; train them apart")
+    return SyncVectorEnv([makers[i % len(makers)] for i in range(count)])
+
+
+def _claim(out: str | os.PathLike[str]) -> Path:
+    """Return the folder, made if need be, given that it can be written and is empty."""
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        used = any(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot save a policy in {out}: {error.strerror}") from error
+    if used or not os.access(folder, os.W_OK):
+        held = "already holds a policy" if (folder / SETTINGS).exists() else "is not empty"
+        raise InputError(f"{out} {held if used else 'is read-only'}; name another folder")
+    return folder
+
+
+def _plain(value: Any) -> Any:
+    """Return a value as JSON can hold it."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else repr(value)
+
+
+class _Recorder(BaseCallback):
+    """Keeps the learning curve, as (steps, episodes, their mean return), and the spending."""
+
+    def __init__(self, steps: int, progress: Callable[[float, float], None] | None) -> None:
+        super().__init__()
+        self.curve: list[tuple[int, int, float]] = []
+        self._steps, self._progress = steps, progress
+        self._returns: list[float] = []
+        self._spent = 0.0
+
+    def budgets_spent(self) -> float:
+        """Return all that was spent, in episodes' budgets. Entry 0 of an observation tells it."""
+        return self._spent + float(np.sum(1 - self.locals["new_obs"][:, 0].astype(np.float64)))
+
+    def _on_step(self) -> bool:
+        for i in np.flatnonzero(self.locals["dones"]).tolist():
+            info = self.locals["infos"][i]
+            self._returns.append(float(info["episode"]["r"]))
+            self._spent += 1 - float(info["terminal_observation"][0])
+        last = self.curve[-1][0] if self.curve else 0
+        if self.num_timesteps - last >= self._steps / _CURVE_POINTS:
+            self._on_training_end()
+        if self._progress:
+            self._progress(min(self.num_timesteps, self._steps), self._steps)
+        return True
+
+    def _on_training_end(self) -> None:
+        if self._returns:
+            self.curve.append(
+                (self.num_timesteps, len(self._returns), float(np.mean(self._returns)))
+            )
+            self._returns = []

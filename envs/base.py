@@ -1,0 +1,82 @@
+"""What the design, partition and selection environments share."""
+
+import reprlib
+from abc import ABC, abstractmethod
+from typing import Any, TypeAlias, TypeVar
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from simgym.core.checks import check_choice
+from simgym.core.errors import InputError
+from simgym.core.types import Design
+from simgym.envs.scene import Frame, Scene
+
+Action = TypeVar("Action")
+T = TypeVar("T")
+
+Observation: TypeAlias = NDArray[np.float32]
+Mask: TypeAlias = NDArray[np.bool_]
+Info: TypeAlias = dict[str, Any]
+Transition: TypeAlias = tuple[Observation, float, bool, bool, Info]
+
+REWARDS = ("output", "final", "progress")
+RENDERING: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
+
+
+class SearchEnv(gymnasium.Env[Observation, Action], ABC):
+    """An environment whose episode is one search, with a recommendation at every moment."""
+
+    metadata: dict[str, Any] = dict(RENDERING)  # noqa: RUF012
+    budget: float
+
+    def __init__(self, render_mode: str | None) -> None:
+        self.render_mode = check_render_mode(render_mode)
+
+    @abstractmethod
+    def action_masks(self) -> Mask:
+        """Return which actions are worth taking, as sb3-contrib wants them."""
+
+    @abstractmethod
+    def recommend(self) -> Design:
+        """Return the design that the episode would be judged on if it ended now."""
+
+    @abstractmethod
+    def scene(self) -> Scene:
+        """Return what `render` shows."""
+
+    def render(self) -> Frame | None:  # type: ignore[override]
+        """Return the search so far as text or as an image, as `render_mode` says."""
+        return self.scene().render(self.render_mode)
+
+
+def check_render_mode(mode: str | None) -> str | None:
+    """Return `mode`, given that it is None or a way to render."""
+    return None if mode is None else check_choice("render_mode", mode, RENDERING["render_modes"])
+
+
+def check_indices(actions: Any, shape: tuple[int, ...], count: int) -> NDArray[np.int64]:
+    """Return actions of a `Discrete(count)` space, given that they make an array of this shape."""
+    found = np.asarray(actions)
+    whole = found.dtype.kind in "iu" and found.shape == shape
+    if not whole or found.min() < 0 or found.max() >= count:
+        what = (
+            f"actions must be {shape[0]} whole numbers"
+            if shape
+            else "action must be a whole number"
+        )
+        raise InputError(f"{what} from 0 to {count - 1}; got {reprlib.repr(actions)}")
+    return found.astype(np.int64, copy=False)
+
+
+def started(state: T | None) -> T:
+    """Return the state of an episode, given that there is one."""
+    if state is None:
+        raise gymnasium.error.ResetNeeded("call reset() before the first step")
+    return state
+
+
+def unit_box(size: int) -> gymnasium.spaces.Box:
+    """Return the space of observations with this many entries."""
+    return gymnasium.spaces.Box(-1, 1, (size,), np.float32)

@@ -1,0 +1,76 @@
+"""Random instances of the built-in problems, in disjoint training and test sets."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simgym.core.checks import check_choice
+from simgym.core.errors import InputError
+from simgym.core.problem import Problem
+from simgym.core.streams import check_seed, derive_seed
+from simgym.envs.catalogue import make_problem
+
+SPLITS = ("train", "test")
+
+_HALF_TO_DOUBLE = (0.5, 2.0)
+
+# What each family varies, and the range of the log-uniform factor on each of its numbers.
+_FACTORS: dict[str, dict[str, tuple[float, float]]] = {
+    "periodic-inventory": {
+        "demand_mean": (1.0, 2.8),
+        "order_cost": (0.5, 3.0),
+        "holding_cost": _HALF_TO_DOUBLE,
+        "backlog_cost": (0.6, 4.0),
+    },
+    "perishable-inventory": {
+        "shelf_life_mean": _HALF_TO_DOUBLE,
+        "lead_time": (0.5, 1.25),
+        "order_cost": _HALF_TO_DOUBLE,
+        "backorder_cost": _HALF_TO_DOUBLE,
+        "spoilage_cost": _HALF_TO_DOUBLE,
+    },
+}
+
+
+def random_instance(name: str, seed: int, split: str = "train", **parameters: Any) -> Problem:
+    """Return instance number `seed` of a built-in problem's "train" or "test" set.
+
+    It has the space of `make_problem(name, **parameters)`, and that problem's rates and prices
+    changed at random. The sets are disjoint, since their generators' seeds differ in parity.
+    """
+    base = make_problem(name, **parameters)
+    parity = SPLITS.index(check_choice("split", split, SPLITS))
+    own_seed = derive_seed(check_seed(seed), "instance", name) // 2 * 2 + parity
+    rng = np.random.default_rng(own_seed)
+    drawn: dict[str, Any]
+    if name == "tsp":
+        if parameters.get("file") is not None:
+            raise InputError("a TSPLIB file is one instance; leave out file to draw random cities")
+        drawn = {"city_seed": own_seed}
+    elif name == "machine-allocation":
+        drawn = _reshuffle_loads(base, rng)
+    else:
+        drawn = {
+            key: _scale(getattr(base, key), *ends, rng) for key, ends in _FACTORS[name].items()
+        }
+    return make_problem(name, **(parameters | drawn))
+
+
+def _scale(value: Any, low: float, high: float, rng: np.random.Generator) -> Any:
+    """Multiply a number, or each of some nested numbers, by a factor of its own."""
+    if isinstance(value, tuple):
+        return tuple(_scale(item, low, high, rng) for item in value)
+    return value * math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _reshuffle_loads(shop: Problem, rng: np.random.Generator) -> dict[str, Any]:
+    """Deal the loads out anew and lighten them, so that the same servers keep the shop stable."""
+    loads, rates = np.array(shop.hints.loads), np.array(shop.hints.arrival_rates)
+    visited = rates > 0
+    means = np.ones(len(rates))
+    means[visited] = rng.permutation(loads[visited]) / rates[visited]
+    return {
+        "service_means": _scale(tuple(means.tolist()), 0.7, 1.0, rng),
+        "servers": sum(shop.space.sample(1, rng)[0]),
+    }

@@ -1,0 +1,150 @@
+"""The environment in which an action moves through the regions of Nested Partitions."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from simgym.core.problem import Problem
+from simgym.core.region import Region
+from simgym.core.types import Design
+from simgym.envs.base import Info, Mask, Observation, Transition, check_indices, started, unit_box
+from simgym.envs.episodic import LedgerEnv
+from simgym.envs.scene import MAX_ROWS, Row, Scene
+from simgym.envs.walk import Sampling, Tree, Walk
+
+
+class PartitionEnv(LedgerEnv[np.integer]):
+    """Move through a problem's nested regions. Always taking the best index is Nested Partitions.
+
+    At the start and after each move the environment samples each subregion of the current region,
+    and the surrounding region, and charges the budget. A region's promising index is the best mean
+    among its points. The recommendation is the single design most often moved to or, until there
+    is one, the design with the best mean.
+
+    ## Actions
+    `Discrete(w + 1)`, where w is `parts`, or the most values of a category or permutation if that
+    is more. Action i < w descends into subregion i, modulo their number; action w backtracks, which
+    at the root samples it again. The mask has the regions that exist.
+
+    ## Observations
+    A `Box` in [-1, 1]: six entries, then eleven for each action, all 0 if it is masked. A gap is
+    1 - 1 / (1 + ln(1 + x)), for x in standard deviations of a replication. A region's record is the
+    best mean less two standard errors among all its designs simulated so far.
+
+    | entry | meaning |
+    |---|---|
+    | 0 | share of the budget left |
+    | 1 | depth, as a share of the greatest |
+    | 2, 3 | whether the region is a single design; whether its first subregion is |
+    | 4 | v / (v + 4), for the v visits to the most visited design |
+    | 5 | gap between the best index and the worst |
+
+    | entry of a region | meaning |
+    |---|---|
+    | 0, 1 | 1; whether it is the surrounding region |
+    | 2, 3 | whether its index is the best; the share of the others that it beats |
+    | 4, 5 | gap to the best index; that distance as a share of the worst's |
+    | 6, 7 | whether its record is the best; gap to the best record |
+    | 8 | 1 / sqrt(replications behind its record) |
+    | 9 | share of its designs simulated |
+    | 10 | visits to its most visited design, as a share of v |
+
+    ## Reward
+    - "output": the chosen region's index, negated if the problem minimises. `info` has it raw as
+      `output`, with the point that gave it as `design`.
+    - "final": 0 until the last step; then the recommendation's true value, signed likewise.
+    - "progress": the fall in the log of the recommendation's regret.
+
+    ## Episode end
+    `terminated` when the budget does not pay for sampling the new region; `info` then has the
+    `recommendation`.
+
+    ## Arguments
+    - `problem`: a `Problem`, or a built-in one's name; further keywords are then its parameters.
+    - `budget`: the total cost of an episode's replications.
+    - `parts`: the most ranges that a number is cut into at once.
+    - `points`, `replications`: the points drawn from each region, and the replications of each.
+    - `crn`: whether the points of one move share their random numbers.
+    - `reward`: "output", "final" or "progress".
+    - `instances`: "train" or "test", to play a random instance of that set in each episode.
+    """
+
+    def __init__(
+        self,
+        problem: Problem | str = "periodic-inventory",
+        budget: float = 1000,
+        *,
+        parts: int = Sampling.parts,
+        points: int = Sampling.points,
+        replications: int = Sampling.replications,
+        crn: bool = Sampling.crn,
+        reward: str = "output",
+        instances: str | None = None,
+        render_mode: str | None = None,
+        **parameters: Any,
+    ) -> None:
+        super().__init__(problem, parameters, budget, reward, instances, render_mode)
+        self.sampling = Sampling(parts, points, replications, crn)
+        self._tree = Tree(self.problem.space, self.sampling)
+        self.action_space = gymnasium.spaces.Discrete(self._tree.actions)
+        self.observation_space = unit_box(self._tree.size)
+        self._walk: Walk | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        """Start an episode at the whole space, and sample its subregions."""
+        super().reset(seed=seed)
+        self._open()
+        self._walk = Walk(self._tree, np.random.default_rng(self.np_random.integers(2**63)))
+        observation, info = self._survey(self._walk)
+        self._appoint_judge()
+        return observation, info
+
+    def step(self, action: int | np.integer) -> Transition:
+        """Move, and sample the new region."""
+        walk = started(self._walk)
+        best = walk.move(int(check_indices(action, (), self._tree.actions)))
+        observation, info = self._survey(walk)
+        if best is not None:
+            info |= {"design": best[0], "output": self.ledger.sign * best[1]}
+        ended = walk.found is None
+        return observation, self._pay(best[1] if best else 0.0, ended, info), ended, False, info
+
+    def action_masks(self) -> Mask:
+        return started(self._walk).mask()
+
+    def recommend(self) -> Design:
+        walk = started(self._walk)
+        return walk.favourite or walk.samples.best or self._unobserved()
+
+    def _survey(self, walk: Walk) -> tuple[Observation, Info]:
+        walk.record(self.ledger.run(walk.request()))
+        info = {"action_mask": walk.mask().astype(np.int8)}
+        return walk.observe(self.ledger.left / self.budget), info
+
+    def scene(self) -> Scene:
+        walk, ledger, rows = started(self._walk), self.ledger, []
+        here, found = walk.node.region, walk.found
+        labels = [_describe(sub.region, here) or "stay" for sub in walk.subregions]
+        for i, count in enumerate(walk.replications()):
+            label = labels[i] if i < len(labels) else "surrounding region"
+            index = None if found is None else ledger.sign * float(found.indices[i])
+            rows.append(Row(label, index, count, found is not None and i == found.winner))
+        if found is not None:
+            rows = [rows[i] for i in sorted(np.argsort(-found.indices, kind="stable")[:MAX_ROWS])]
+        heading = f"depth {walk.node.depth}: {_describe(here, here.space.region) or 'whole space'}"
+        return Scene(
+            ledger.spent, self.budget, self.recommend(), heading, "index", rows[:MAX_ROWS], ledger
+        )
+
+
+def _describe(region: Region, around: Region) -> str:
+    """Return the ranges in which a region differs from one around it."""
+    space, ranges = region.space, []
+    for i, (low, high) in enumerate(zip(region.lows, region.highs, strict=True)):
+        if (low, high) != (around.lows[i], around.highs[i]):
+            values = (str(space.variable_at[i].value(level)) for level in sorted({low, high}))
+            ranges.append(f"{space.names[i]} = {'..'.join(values)}")
+    return ", ".join(ranges)
