@@ -1,13 +1,15 @@
 """Chooses the points that an iteration of Nested Partitions simulates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from simgym.core.neighbours import neighbours
 from simgym.core.partition import Node, Partition, survey
 from simgym.core.request import Steps
 from simgym.core.types import Design
-from simgym.solvers.nested.inheritance import mutate, project
+from simgym.solvers.nested.inheritance import Inheritance
 from simgym.solvers.nested.sampling import Uniform
 from simgym.solvers.search import Search
 
@@ -15,20 +17,15 @@ _NEIGHBOURS = 16
 """The most that one step of a local search looks at."""
 
 
-@dataclass(frozen=True)
 class Explorer:
-    """One run's partition and way of sampling.
+    """One run's partition and way of sampling. An iteration affords about `effort` points."""
 
-    Attributes:
-        start: The design that the first region holds.
-        effort: About how many points an iteration can afford.
-    """
+    def __init__(self, search: Search, partition: Partition, sampler: Uniform, effort: int) -> None:
+        self.search, self.partition, self.sampler, self.effort = search, partition, sampler, effort
 
-    search: Search
-    partition: Partition
-    sampler: Uniform
-    start: Design
-    effort: int
+    @cached_property
+    def _inheritance(self) -> Inheritance:
+        return Inheritance(self.search.space, int(self.search.rng.integers(2**63)))
 
     def subregions(self, node: Node, every: bool) -> list[Node]:
         """Return a node's subregions: unless `every`, only as many as an iteration can afford."""
@@ -51,13 +48,14 @@ class Explorer:
 
     def relatives(self, subregions: Sequence[Node], best: Design) -> list[Design]:
         """Return the best design's likeness in each subregion, and mutations of it anywhere."""
-        space, rng, root = self.search.space, self.search.rng, self.partition.root.region
+        space, root, heir = self.search.space, self.partition.root.region, self._inheritance
         levels = space.levels(best)
-        found = [project(sub.region, levels, rng) for sub in subregions]
+        found = [heir.project(sub.region, levels) for sub in subregions]
         for _ in range(min(max(3, self.effort - 2 * len(subregions)) * 3 // 4, root.size)):
-            mutant = mutate(space, levels, rng)
-            found.append(mutant if root is space.region else project(root, mutant, rng))
-        return [space.design(x) for x in dict.fromkeys(found)]
+            found.append(heir.mutate(levels))
+        if root != space.region:
+            found = [heir.project(root, x) for x in found]
+        return space.designs(np.array(list(dict.fromkeys(found))))
 
     def climb(
         self, node: Node, designs: Sequence[Design], moves: int, replications: int, crn: bool

@@ -13,7 +13,7 @@ from simgym.core.problem import Hints
 from simgym.core.request import Steps
 from simgym.core.space import Space
 from simgym.core.types import Design, Levels
-from simgym.solvers.nested.contest import contest, is_noiseless
+from simgym.solvers.nested.contest import Contest, is_noiseless
 from simgym.solvers.nested.explorer import Explorer
 from simgym.solvers.nested.ordering import Pilot, bottleneck_order, named_order, pilot
 from simgym.solvers.nested.sampling import Skewed, Uniform, is_allocation
@@ -28,9 +28,10 @@ MAX_REPLICATIONS = 10**9
 
 _ORDERS = ("bottleneck", "given", "entropy")
 _UNLIMITED = 10**9
-_RACE_SHARE = 0.15
-_FINALISTS = 8
-_EFFORT = 0.6
+_RACE_SHARE, _FINALISTS = 0.15, 8
+
+_EFFORT, _LEAST_EFFORT, _MOST_EFFORT = 0.4, 8, 1000
+"""An iteration has about 0.4 √budget points, so that iterations grow in both size and number."""
 
 
 @dataclass(frozen=True)
@@ -98,9 +99,10 @@ class NestedPartitions:
     def __call__(self, search: Search) -> Steps[None]:
         if search.space.size == 1:
             return
-        explorer, known = yield from self._prepare(search)
+        explorer, start, known = yield from self._prepare(search)
         partition, levels_of = explorer.partition, search.space.levels
-        node = partition.ancestor(levels_of(explorer.start), self.start_depth)
+        node = partition.ancestor(levels_of(start), self.start_depth)
+        contest = Contest(search, explorer.effort, self.crn)
         winners: list[Design] = []
         visits: Counter[Design] = Counter()
         while not (winners and self._race_is_due(search, winners[-1])):
@@ -111,7 +113,7 @@ class NestedPartitions:
                 points += explorer.relatives(subregions, winners[-1])
             points = yield from self._improve(explorer, node, points)
             # The most promising region is the one that holds the best point.
-            best = yield from self._best_point(explorer, known, points)
+            best = yield from self._best_point(contest, known, points)
             node, known = self._move(partition, node, levels_of(best)), []
 
             winners.append(best)
@@ -123,11 +125,12 @@ class NestedPartitions:
         ranked = sorted(dict.fromkeys(winners), key=lambda design: -search.samples[design].mean)
         yield from race(search, list(dict.fromkeys([winners[-1], *ranked]))[:_FINALISTS], self.crn)
 
-    def _prepare(self, search: Search) -> Steps[tuple[Explorer, list[Design]]]:
-        """Fix the partition and the way of sampling, and return the designs to try first."""
+    def _prepare(self, search: Search) -> Steps[tuple[Explorer, Design, list[Design]]]:
+        """Fix the partition and the way of sampling, and return where to start and what to try first."""
         space, hints = search.space, search.hints if self.use_hints else Hints()
-        effort = min(max(8, round(_EFFORT * math.sqrt(search.replications_left))), 1000)
-        parts, sampler = self.parts or min(max(3, effort // 4), 8), self._sampler(search, hints)
+        effort = round(_EFFORT * math.sqrt(search.replications_left))
+        effort = min(max(_LEAST_EFFORT, effort), _MOST_EFFORT)
+        parts, sampler = self.parts or min(max(3, effort // 3), 8), self._sampler(search, hints)
         order, known, root = None, list(search.initial), space.region
         if isinstance(sampler, Tours):
             known.append(sampler.nearest_neighbour())
@@ -145,7 +148,7 @@ class NestedPartitions:
                 from_first_city(start),
                 [*map(from_first_city, known)],
             )
-        return Explorer(search, Partition(space, order, parts, root), sampler, start, effort), known
+        return Explorer(search, Partition(space, order, parts, root), sampler, effort), start, known
 
     def _sampler(self, search: Search, hints: Hints) -> Uniform:
         space, rng = search.space, search.rng
@@ -179,11 +182,10 @@ class NestedPartitions:
         return (yield from explorer.climb(node, points, moves, replications, self.crn))
 
     def _best_point(
-        self, explorer: Explorer, known: list[Design], points: list[Design]
+        self, contest: Contest, known: list[Design], points: list[Design]
     ) -> Steps[Design]:
         if self.replications is None:
-            holder, effort = next(iter(known), None), explorer.effort
-            return (yield from contest(explorer.search, known + points, holder, effort, self.crn))
+            return (yield from contest.winner(known + points, known[0] if known else None))
         return (yield from survey([known + points], self.replications, self.crn)).designs[0]
 
     def _move(self, partition: Partition, node: Node, best: Levels) -> Node:

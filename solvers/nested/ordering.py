@@ -41,7 +41,7 @@ def bottleneck_order(loads: Sequence[float]) -> list[int]:
 
 @dataclass(frozen=True)
 class Pilot:
-    """The sample that intelligent partitioning starts with: each position's entropy, and its best."""
+    """What a pilot sample found: each position's entropy, and the best point."""
 
     entropies: FloatArray
     best: Design
