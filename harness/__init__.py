@@ -1,1 +1,29 @@
 """Playing agents on environments: runs, experiments, storage, statistics and reports."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simgym.harness.bench.results import Results, load_results
+    from simgym.harness.bench.running import run_experiment
+    from simgym.harness.report.page import write_report
+
+__all__ = ["Results", "load_results", "run_experiment", "write_report"]
+
+# Imported at first use, which keeps `import simgym` quick.
+_LAZY = {
+    "Results": "simgym.harness.bench.results",
+    "load_results": "simgym.harness.bench.results",
+    "run_experiment": "simgym.harness.bench.running",
+    "write_report": "simgym.harness.report.page",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(importlib.import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'simgym.harness' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,70 @@
+"""`simgym bench`, `simgym report` and `simgym export`."""
+
+import io
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simgym import harness
+from simgym.cli.output import progress_bar
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of `simgym bench`.")]
+
+
+def bench_command(
+    experiment: Annotated[
+        str, typer.Argument(help="A TOML file, or a suite: quick, classic, large or rl.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the results and a report here; resume from here."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes: by default 1, and for a suite one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Compare solvers on problems. The exit status is 1 if any run failed."""
+    from simgym.harness.report.tables import failure_table, summary_text
+
+    try:
+        results = harness.run_experiment(
+            experiment, out, workers=workers, scheduler=scheduler, progress=progress_bar
+        )
+    except KeyboardInterrupt:
+        if out is not None:
+            print("Stopped. The same command goes on from here.", file=sys.stderr)
+        raise
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    print(summary_text(results, width), end="\n\n", flush=True)
+    for solver, problem, count, cause in failure_table(results).rows:
+        print(f"error: {solver} failed on {problem} in {count} runs: {cause}", file=sys.stderr)
+    if out is None:
+        print("Add --out DIR to keep the results, with a report.")
+    else:
+        with progress_bar("Reporting"):
+            path = harness.write_report(results, out)
+        print(f"Report: {path}")
+    if results.failures:
+        raise typer.Exit(1)
+
+
+def report_command(
+    folder: Folder,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Save the figures as PDF too.")] = False,
+) -> None:
+    """Write DIR/report.html, with its figures and tables, from the runs finished so far."""
+    print(f"Report: {harness.write_report(harness.load_results(folder), pdf=pdf)}")
+
+
+def export_command(folder: Folder) -> None:
+    """Print the finished runs as CSV."""
+    results = harness.load_results(folder)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")  # the same bytes on any system
+    results.export(sys.stdout)

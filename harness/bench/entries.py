@@ -1,0 +1,220 @@
+"""An experiment's problems and solvers, as recipes that any process can follow."""
+
+import copy
+import functools
+import inspect
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from simgym.core.checks import call_with, check_choice, check_real
+from simgym.core.errors import InputError, InputTypeError
+from simgym.core.ledger import check_budget
+from simgym.core.loading import load_object
+from simgym.core.problem import Problem
+from simgym.envs.catalogue import as_problem, list_problems
+from simgym.harness.fingerprint import fingerprint
+from simgym.harness.registry import as_agent
+from simgym.solvers.agent import Agent
+from simgym.solvers.search import GeneratorAgent
+
+MAX_LABEL = 200
+MAX_BUDGETS = 100
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One item of an experiment's `problems` or `solvers`.
+
+    Attributes:
+        source: A registered name, `module:name`, or an object.
+        options: The keywords to build it with.
+        folder: Where relative paths and modules are looked for.
+        given_label: The user's own name for it.
+        budgets: Its own budgets, in place of the experiment's.
+    """
+
+    PATH_OPTION: ClassVar[str]
+    """The option of our own problems or solvers that is a path."""
+
+    source: Any
+    options: dict[str, Any]
+    folder: Path
+    given_label: str | None
+    budgets: tuple[float, ...] | None
+
+    @property
+    def name(self) -> str:
+        """The source as text."""
+        if isinstance(self.source, str):
+            return self.source
+        named = getattr(self.source, "model", None) or getattr(self.source, "method", self.source)
+        return str(getattr(named, "__name__", type(named).__name__))
+
+    @property
+    def shown_options(self) -> dict[str, str]:
+        """The options as text."""
+        return {key: _shown(value) for key, value in sorted(self.options.items())}
+
+    @functools.cached_property
+    def label(self) -> str:
+        """Its name in tables and figures."""
+        options = (f"{key}={value}" for key, value in self.shown_options.items())
+        label = self.given_label or " ".join([self.name, *options])
+        if len(label) > MAX_LABEL or not label.replace("\xa0", " ").isprintable():
+            raise InputError(f"give it a label of one line and at most {MAX_LABEL} characters")
+        return label
+
+    @property
+    def is_registered(self) -> bool:
+        """Whether it is one of simgym's own."""
+        name = self.source
+        return isinstance(name, str) and ":" not in name and not name.lower().endswith(".toml")
+
+    def fingerprint(self, built: object) -> str:
+        """Return what changes if the entry, which gave `built`, comes to mean something else."""
+        if not self.is_registered:
+            return fingerprint((self.options, fingerprint(built)))
+        options = self._located_options()
+        if hasattr(built, "fingerprint"):
+            options[self.PATH_OPTION] = fingerprint(built)
+        elif isinstance(path := options.get(self.PATH_OPTION), str) and os.path.isfile(path):
+            options[self.PATH_OPTION] = Path(path).read_bytes().split()
+        return fingerprint((self.source, sorted(options.items())))
+
+    def _located_options(self) -> dict[str, Any]:
+        options = dict(self.options)
+        if isinstance(path := options.get(self.PATH_OPTION), str | os.PathLike):
+            options[self.PATH_OPTION] = str(self.folder / Path(path).expanduser())
+        return options
+
+    def _loaded(self) -> Any:
+        is_reference = isinstance(self.source, str)
+        return load_object(self.source, self.folder) if is_reference else self.source
+
+
+@dataclass(frozen=True)
+class ProblemEntry(Entry):
+    """A problem. With `instances`, each macroreplication plays another random instance of it."""
+
+    PATH_OPTION = "file"
+
+    instances: str | None
+    delta: float | None
+
+    @classmethod
+    def parse(cls, item: Any, folder: Path) -> "ProblemEntry":
+        """Return the entry for an item of `problems`."""
+        source, options, label, budgets = _split(item)
+        instances, delta = options.pop("instances", None), options.pop("delta", None)
+        if instances is not None:
+            check_choice("set of instances", instances, ("train", "test"))
+            check_choice("problem", source, list_problems())
+            if options:
+                raise InputError(f"instances are random, so {next(iter(options))} cannot be set")
+        delta = None if delta is None else check_real("delta", delta, low=0)
+        return cls(source, options, folder, label, budgets, instances, delta)
+
+    @property
+    def shown_options(self) -> dict[str, str]:
+        return {"instances": self.instances} if self.instances else super().shown_options
+
+    def fingerprint(self, built: object) -> str:
+        return fingerprint((self.instances, super().fingerprint(built)))
+
+    def build(self, macroreplication: int = 0) -> Problem:
+        """Return the problem that a macroreplication plays."""
+        if self.instances:
+            from simgym.envs.instances import random_instance
+
+            return random_instance(self.source, macroreplication, self.instances)
+        if self.is_registered:
+            return as_problem(self.source, self._located_options())
+        if isinstance(self.source, str) and self.source.lower().endswith(".toml"):
+            from simgym.harness.study.file import load_problem
+
+            return as_problem(load_problem(self.folder / self.source), self.options)
+        found = self._loaded()
+        if isinstance(found, Problem) or not callable(found):
+            return as_problem(found, self.options)
+        if "rng" in inspect.signature(found).parameters:
+            raise InputTypeError("a model needs a space: wrap it in a simgym.FunctionProblem")
+        return as_problem(call_with(found, self.options, f"{self.name} parameter"))
+
+
+@dataclass(frozen=True)
+class SolverEntry(Entry):
+    """A solver. With `problems`, it plays only those that have these labels."""
+
+    PATH_OPTION = "policy"
+
+    problems: tuple[str, ...] | None
+
+    @classmethod
+    def parse(cls, item: Any, folder: Path) -> "SolverEntry":
+        """Return the entry for an item of `solvers`."""
+        if isinstance(item, Mapping) and "policy" in item:
+            item = {"name": "pretrained", **item}
+        source, options, label, budgets = _split(item)
+        problems = options.pop("problems", None)
+        if problems is not None and not (problems and isinstance(problems, list | tuple)):
+            raise InputTypeError(f"problems must be a list of labels; got {problems!r}")
+        return cls(source, options, folder, label, budgets, problems and tuple(problems))
+
+    def build(self) -> Agent:
+        """Return an agent that no run has touched."""
+        if self.is_registered:
+            return as_agent(self.source, self._located_options())
+        found = self._loaded()
+        if not inspect.isfunction(found):
+            return as_agent(found if isinstance(found, type) else _copy(found), self.options)
+        parameters = inspect.signature(found).parameters.values()
+        first = next(iter(parameters), None)
+        if first is None or first.name in self.options or first.default is not first.empty:
+            return as_agent(call_with(found, self.options, f"{self.name} option"))
+        # Its first argument is the search. Binding the others checks their names.
+        bind = functools.partial(functools.partial, found)
+        bind.__signature__ = inspect.Signature(list(parameters)[1:])  # type: ignore[attr-defined]
+        return GeneratorAgent(call_with(bind, self.options, f"{self.name} option"))
+
+
+def check_budgets(value: Any) -> tuple[float, ...]:
+    """Return one budget, or a list of them, in rising order."""
+    budgets = value if isinstance(value, list | tuple) else [value]
+    if not 1 <= len(budgets) <= MAX_BUDGETS:
+        raise InputError(f"budget must be a number, or a list of 1 to {MAX_BUDGETS} numbers")
+    return tuple(sorted({check_budget(budget) for budget in budgets}))
+
+
+def _split(item: Any) -> tuple[Any, dict[str, Any], str | None, tuple[float, ...] | None]:
+    """Return an item's source, options, label and budgets."""
+    options = dict(item) if isinstance(item, Mapping) else {"name": item}
+    if "name" not in options:
+        raise InputError(f"the key 'name' is required; this has {', '.join(options) or 'no keys'}")
+    source, label, budget = (options.pop(key, None) for key in ("name", "label", "budget"))
+    if label is not None and not (isinstance(label, str) and label.strip()):
+        raise InputTypeError(f"label must be some text; got {label!r}")
+    source = os.fspath(source) if isinstance(source, os.PathLike) else source
+    return source, options, label, None if budget is None else check_budgets(budget)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return str(value)
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False, default=_shown_object)
+
+
+def _shown_object(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return getattr(value, "__name__", type(value).__name__)
+
+
+def _copy(thing: Any) -> Any:
+    try:
+        return copy.deepcopy(thing)
+    except TypeError:  # it holds a lock or a file, say; `reset` must then make it as new
+        return thing

@@ -1,0 +1,159 @@
+"""An experiment, read from its file or dict and checked before anything runs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from simgym.core.checks import check_choice, check_int, check_real
+from simgym.core.errors import InputError, InputTypeError, MissingExtraError
+from simgym.core.problem import Problem
+from simgym.core.space import Space
+from simgym.core.streams import check_seed
+from simgym.harness.bench.entries import Entry, ProblemEntry, SolverEntry, check_budgets
+from simgym.harness.bench.plan import Case, Plan, ProblemPlan, SolverPlan, TextTable
+from simgym.harness.tomlfile import Table, check_table
+
+MAX_ENTRIES = 1000
+MAX_RUNS = 10**7
+
+E = TypeVar("E", ProblemEntry, SolverEntry)
+
+
+class _File(Table):
+    """The keys of an experiment. Their values get the same checks as any argument."""
+
+    seed: Any = 1
+    budget: Any = None
+    macroreplications: Any = 20
+    post_replications: Any = 200
+    checkpoints: Any = 20
+    problems: Any
+    solvers: Any
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A plan, and how to build the problems and solvers that it has by label."""
+
+    plan: Plan
+    problems: dict[str, ProblemEntry]
+    solvers: dict[str, SolverEntry]
+
+
+def check_experiment(
+    data: Mapping[str, Any], source: object, folder: Path, tables: Sequence[TextTable] = ()
+) -> Experiment:
+    """Return the experiment that `data` describes, having built each problem and solver once."""
+    file = check_table(_File, data, source)
+    with _at(source):
+        settings = {
+            "seed": check_seed(file.seed),
+            "macroreplications": check_int("macroreplications", file.macroreplications, 1),
+            "post_replications": check_int("post_replications", file.post_replications, 1, 10**7),
+            "checkpoints": check_int("checkpoints", file.checkpoints, 1, 1000),
+        }
+        budgets = None if file.budget is None else check_budgets(file.budget)
+        problems = _entries(ProblemEntry, "problems", file.problems, folder)
+        solvers = _entries(SolverEntry, "solvers", file.solvers, folder)
+        built, solver_plans = {}, {}
+        for label, problem in problems.items():
+            with _at(f"problem {label!r}"):
+                built[label] = problem.build()
+        spaces = {label: problem.space for label, problem in built.items()}
+        for label, solver in solvers.items():
+            cases = _cases(solver, problems, budgets)
+            with _at(f"solver {label!r}"):
+                solver_plans[label] = _solver_plan(solver, cases, spaces)
+        count = sum(len(solver.cases) for solver in solver_plans.values())
+        check_int("the number of runs", count * settings["macroreplications"], high=MAX_RUNS)
+        problem_plans = {}
+        for label, problem in problems.items():
+            with _at(f"problem {label!r}"):
+                problem_plans[label] = _problem_plan(problem, built[label])
+        plan = Plan(**settings, problems=problem_plans, solvers=solver_plans, tables=list(tables))
+        if idle := problems.keys() - {case.problem for case in plan.cases}:
+            raise InputError(f"no solver plays the problem {min(idle)!r}")
+        if len(set(plan.cases.values())) < len(plan.cases):
+            raise InputError("a problem's label equals another's with its budget; change it")
+    return Experiment(plan, problems, solvers)
+
+
+@contextmanager
+def _at(place: object) -> Iterator[None]:
+    """Say where a mistake is. A user's class may refuse its arguments with any exception."""
+    try:
+        yield
+    except (InputError, MissingExtraError) as error:
+        raise type(error)(f"{place}: {error}") from error
+    except Exception as error:
+        raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+
+
+def _entries(kind: type[E], key: str, items: Any, folder: Path) -> dict[str, E]:
+    if not isinstance(items, list | tuple):
+        raise InputTypeError(f'{key} must be a list, like ["a", {{ name = "b" }}]; got {items!r}')
+    check_int(f"the number of {key}", len(items), 1, MAX_ENTRIES)
+    entries: dict[str, E] = {}
+    for number, item in enumerate(items, 1):
+        with _at(f"{key}[{number}]"):
+            entry = kind.parse(item, folder)
+            if entries.setdefault(entry.label, entry) is not entry:
+                raise InputError(f"{entry.label!r} is listed twice; give one of them a label")
+    return entries
+
+
+def _cases(
+    solver: SolverEntry, problems: Mapping[str, ProblemEntry], budgets: tuple[float, ...] | None
+) -> list[Case]:
+    """Return what a solver plays. Where it and a problem both name budgets, both limits hold."""
+    with _at(f"solver {solver.label!r}"):
+        labels = {check_choice("problem", label, problems) for label in solver.problems or problems}
+    cases = []
+    for label in labels:
+        offered = problems[label].budgets or solver.budgets or budgets
+        if offered is None:
+            raise InputError("the key 'budget' is required")
+        cases += [
+            Case(label, budget) for budget in offered if budget in (solver.budgets or offered)
+        ]
+    if not cases:
+        raise InputError(f"solver {solver.label!r} has no budget in common with any problem")
+    return sorted(cases)
+
+
+def _solver_plan(entry: SolverEntry, cases: list[Case], spaces: Mapping[str, Space]) -> SolverPlan:
+    agent = entry.build()
+    protocol, cost = getattr(agent, "protocol", None), getattr(agent, "training_cost", None)
+    if protocol is not None:
+        check_choice("protocol", protocol, ("online", "pretrained"))
+    if entry.is_registered and hasattr(agent, "check"):
+        for case in cases:
+            with _at(f"on {case.problem!r}"):
+                agent.check(spaces[case.problem], case.budget)
+    cost = None if cost is None else check_real("training_cost", cost, low=0)
+    return SolverPlan(**_identity(entry, agent), protocol=protocol, training_cost=cost, cases=cases)
+
+
+def _problem_plan(entry: ProblemEntry, problem: Problem) -> ProblemPlan:
+    optimum = problem.optimum
+    if optimum is not None:
+        with _at("its optimum"):
+            problem.space.levels(optimum.design)
+    return ProblemPlan(
+        **_identity(entry, problem),
+        maximize=problem.maximize,
+        reference="found" if optimum is None else "optimum" if optimum.proven else "known",
+        instances=entry.instances,
+        delta=entry.delta,
+    )
+
+
+def _identity(entry: Entry, built: object) -> dict[str, Any]:
+    return {
+        "name": entry.name,
+        "options": entry.shown_options,
+        "labelled": entry.given_label is not None,
+        "fingerprint": entry.fingerprint(built),
+    }

@@ -1,0 +1,171 @@
+"""An experiment as it is stored, and the rules by which another may extend it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from pydantic import BaseModel
+
+from simgym.core.errors import InputError
+from simgym.harness.fingerprint import has_changed
+
+
+class Case(NamedTuple):
+    """A problem at one budget."""
+
+    problem: str
+    budget: int | float  # Pydantic keeps a whole number whole
+
+
+class RunKey(NamedTuple):
+    """Which run is meant. The problem and the solver are given by their labels."""
+
+    problem: str
+    budget: int | float
+    solver: str
+    macroreplication: int
+
+
+class TextTable(NamedTuple):
+    """A table whose cells are ready to show."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class EntryPlan(BaseModel):
+    """What a label stands for."""
+
+    name: str
+    options: dict[str, str]
+    labelled: bool
+    fingerprint: str
+
+
+class ProblemPlan(EntryPlan):
+    """A problem. `reference` is what regret is counted from: "optimum", "known" or "found"."""
+
+    maximize: bool
+    reference: str
+    instances: str | None
+    delta: float | None
+
+
+class SolverPlan(EntryPlan):
+    """A solver, and the cases that it plays."""
+
+    protocol: str | None
+    training_cost: float | None
+    cases: list[Case]
+
+
+E = TypeVar("E", bound=EntryPlan)
+
+
+class Plan(BaseModel):
+    """All that decides an experiment's results. `tables` are a suite's own, shown beside them."""
+
+    seed: int
+    macroreplications: int
+    post_replications: int
+    checkpoints: int
+    problems: dict[str, ProblemPlan]
+    solvers: dict[str, SolverPlan]
+    tables: list[TextTable]
+
+    @cached_property
+    def cases(self) -> dict[Case, str]:
+        """The cases in order, each with its label, which has the budget if there are several."""
+        order = {label: i for i, label in enumerate(self.problems)}
+        played = {case for solver in self.solvers.values() for case in solver.cases}
+        budgets = Counter(case.problem for case in played)
+        return {
+            case: f"{case.problem}@{case.budget}" if budgets[case.problem] > 1 else case.problem
+            for case in sorted(played, key=lambda case: (order[case.problem], case.budget))
+        }
+
+    @property
+    def pairings(self) -> list[tuple[Case, str]]:
+        """Each case with each solver that plays it, in order."""
+        played = {label: set(solver.cases) for label, solver in self.solvers.items()}
+        return [(case, label) for case in self.cases for label in played if case in played[label]]
+
+    def keys(self) -> Iterator[RunKey]:
+        """Yield every run, macroreplication by macroreplication: any early part is balanced."""
+        pairings = self.pairings
+        for macroreplication in range(self.macroreplications):
+            for case, solver in pairings:
+                yield RunKey(*case, solver, macroreplication)
+
+
+def extend(stored: Plan, new: Plan, finished: set[tuple[Case, str]]) -> Plan:
+    """Return a plan that covers both, or say how they conflict.
+
+    `finished` has the pairings with a finished run. What has none may be changed or dropped.
+    """
+    if not finished:
+        return new
+    for key in ("seed", "post_replications", "checkpoints"):
+        if getattr(stored, key) != getattr(new, key):
+            raise InputError(f"its {key} is {getattr(stored, key)}, not {getattr(new, key)}")
+    cases = {case for case, _ in finished}
+    problems = {k: v for k, v in stored.problems.items() if any(c.problem == k for c in cases)}
+    solvers = {k: v for k, v in stored.solvers.items() if any(s == k for _, s in finished)}
+    _check_entries("problem", problems, new.problems)
+    _check_entries("solver", solvers, new.solvers)
+    _check_cases(cases, stored, new)
+
+    solvers = _united(solvers, new.solvers)
+    for label, solver in solvers.items():
+        asked = new.solvers[label].cases if label in new.solvers else []
+        played = sorted({*asked, *(case for case, other in finished if other == label)})
+        solvers[label] = solver.model_copy(update={"cases": played})
+    changes = {
+        "macroreplications": max(stored.macroreplications, new.macroreplications),
+        "problems": _united(problems, new.problems),
+        "solvers": solvers,
+    }
+    return Plan.model_validate(dict(new) | changes)
+
+
+def _check_entries(kind: str, stored: Mapping[str, E], new: Mapping[str, E]) -> None:
+    unlabelled = {v.name: k for k, v in new.items() if k not in stored and not v.labelled}
+    for label, old in stored.items():
+        if label not in new:
+            if old.name in unlabelled:
+                raise InputError(
+                    f"it has the {kind} {label!r}, not {unlabelled[old.name]!r} (to compare them, "
+                    "list both)"
+                )
+            continue
+        now = new[label]
+        # A policy's folder or a data file may have moved; the fingerprint covers their content.
+        if has_changed(old.fingerprint, now.fingerprint) or (
+            old.fingerprint != now.fingerprint
+            and (old.name, old.options) != (now.name, now.options)
+        ):
+            same = (old.name, old.options) == (now.name, now.options)
+            was = "had other code or data" if same else f"was {old.name} {old.options or ''}"
+            raise InputError(
+                f"its {kind} {label!r} {was.strip()} (to compare them, give the new one another "
+                "label)"
+            )
+
+
+def _check_cases(finished: set[Case], stored: Plan, new: Plan) -> None:
+    """Problems and budgets may be added or left out, but not exchanged."""
+    dropped = sorted(finished - set(new.cases))
+    added = [case for case in new.cases if case not in stored.cases]
+    if dropped and added:
+        old, now = dropped[0], added[0]
+        raise InputError(
+            f"it has the problem {old.problem!r} at a budget of {old.budget:,}, not "
+            f"{now.problem!r} at {now.budget:,} (to add a problem or a budget, list both)"
+        )
+
+
+def _united(stored: dict[str, E], new: dict[str, E]) -> dict[str, E]:
+    """Return all entries: in the new order if that has them all, else the stored ones first."""
+    return dict(new) if stored.keys() <= new.keys() else stored | new

@@ -1,0 +1,90 @@
+"""Plays and scores single runs, the same in any process."""
+
+import bisect
+import functools
+import json
+import traceback
+import zlib
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from simgym.core.errors import SimgymError
+from simgym.core.streams import derive_seed
+from simgym.harness.bench.experiment import Experiment
+from simgym.harness.bench.plan import RunKey
+from simgym.harness.bench.scoring import Scorer
+from simgym.harness.runner import play
+
+
+class Record(NamedTuple):
+    """A finished run as it is stored.
+
+    Attributes:
+        design: The last recommendation, as JSON.
+        gaps: The recommendation's gap at each checkpoint, as little-endian doubles.
+        trace: Each change of recommendation as [spent, design], as compressed JSON.
+    """
+
+    spent: float
+    design: str
+    value: float
+    exact: bool
+    random_gap: float
+    seconds: float
+    gaps: bytes
+    trace: bytes
+
+
+class Failure(NamedTuple):
+    """Why a run did not finish."""
+
+    message: str
+    details: str = ""
+
+
+Outcome: TypeAlias = Record | Failure
+
+
+class Player:
+    """Plays an experiment's runs, and keeps its problems and their scores between them."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._plan = experiment, experiment.plan
+        self._scorer = functools.lru_cache(2 * len(experiment.problems))(self._new_scorer)
+
+    def __call__(self, key: RunKey) -> Outcome:
+        try:
+            return self._play(key)
+        except (Exception, SystemExit) as error:
+            kind = "" if isinstance(error, SimgymError) else f"{type(error).__name__}: "
+            texts = f"{kind}{error}"[:1000], traceback.format_exc()[-10_000:]
+            return Failure(*(text.encode(errors="replace").decode() for text in texts))
+
+    def _play(self, key: RunKey) -> Record:
+        has_instances = self._plan.problems[key.problem].instances is not None
+        scorer = self._scorer(key.problem, key.macroreplication if has_instances else 0)
+        # The seed knows no label: solvers are paired, and none depends on which others there are.
+        seed = derive_seed(self._plan.seed, "macroreplication", key.macroreplication)
+        run = play(self._experiment.solvers[key.solver].build(), scorer.problem, key.budget, seed)
+        times, steps = [spent for spent, _ in run.trace], self._plan.checkpoints
+        changes = [bisect.bisect_right(times, key.budget * i / steps) - 1 for i in range(steps)]
+        scores = [scorer.score(run.trace[change][1]) for change in [*changes, -1]]
+        return Record(
+            run.ledger.spent,
+            _json(run.design),
+            scores[-1].value,
+            scores[-1].exact,
+            scorer.random_gap,
+            run.seconds,
+            np.array([score.gap for score in scores], dtype="<f8").tobytes(),
+            zlib.compress(_json(run.trace).encode()),
+        )
+
+    def _new_scorer(self, label: str, instance: int) -> Scorer:
+        problem = self._experiment.problems[label].build(instance)
+        return Scorer(problem, self._plan.seed, self._plan.post_replications)
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=lambda v: getattr(v, "__name__", str(v)))

@@ -1,0 +1,137 @@
+"""An experiment's finished runs, with their regrets."""
+
+import json
+import math
+import os
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from simgym.core.errors import InputError
+from simgym.core.types import Design, FloatArray
+from simgym.harness.bench.plan import Plan, RunKey
+from simgym.harness.bench.player import Failure
+from simgym.harness.bench.store import FILE_NAME, Store, read_store
+from simgym.harness.report.formats import write_csv
+
+_COLUMNS = ("problem", "solver", "macroreplication", "spent", "design", "value", "regret")
+
+
+@dataclass(frozen=True, slots=True)
+class RunResult:
+    """One solver's run on one problem.
+
+    Attributes:
+        design: The last recommendation.
+        value: Its exact value or, where it has none, the mean of its post-replications.
+        regret: How much worse it is than the problem's reference design.
+        exact: Whether its score comes from theory.
+        random_regret: The mean regret of a design drawn at random.
+        seconds: The processor time that the solver itself took.
+        curve: The regret of the recommendation at equal steps from no budget to all of it.
+    """
+
+    problem: str
+    budget: float
+    solver: str
+    macroreplication: int
+    spent: float
+    design: Design
+    value: float
+    regret: float
+    exact: bool
+    random_regret: float
+    seconds: float
+    curve: FloatArray = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """What an experiment has found so far.
+
+    Attributes:
+        runs: The finished runs, by problem, budget, solver and macroreplication.
+        failures: For each (problem, budget, solver, macroreplication) that failed, its `message`
+            and `details`.
+        versions: Each set of package versions that has added runs.
+        folder: Where the results are stored, if they are.
+    """
+
+    runs: list[RunResult]
+    failures: dict[RunKey, Failure]
+    versions: list[dict[str, str]]
+    folder: Path | None
+    plan: Plan
+
+    def export(self, file: TextIO) -> None:
+        """Write one CSV row a finished run. The same runs always give the same text."""
+        labels: dict[Any, str] = self.plan.cases
+        rows = (
+            (
+                labels[run.problem, run.budget],
+                run.solver,
+                run.macroreplication,
+                run.spent,
+                json.dumps(run.design, ensure_ascii=False),
+                run.value,
+                run.regret,
+            )
+            for run in self.runs
+        )
+        write_csv(file, _COLUMNS, rows)
+
+    def trace(self, run: RunResult) -> list[tuple[float, Design]]:
+        """Return each change of a run's recommendation, as (budget spent, design)."""
+        if self.folder is None:
+            raise InputError("traces are kept on disk only: run the experiment with out=FOLDER")
+        with read_store(self.folder) as store:
+            packed = store.trace(RunKey(run.problem, run.budget, run.solver, run.macroreplication))
+        return [(spent, tuple(design)) for spent, design in json.loads(zlib.decompress(packed))]
+
+    def __repr__(self) -> str:
+        return f"<Results: {len(self.runs):,} finished runs, {len(self.failures):,} failed>"
+
+    def __str__(self) -> str:
+        from simgym.harness.report.tables import summary_text
+
+        return summary_text(self)
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Return the results in an experiment's folder. The experiment may still be running."""
+    path = Path(folder)
+    path = path.parent if path.name == FILE_NAME and path.is_file() else path
+    with read_store(path) as store:
+        return read_results(store, path)
+
+
+def read_results(store: Store, folder: Path | None) -> Results:
+    """Return the results in an open store."""
+    plan = store.plan
+    if plan is None:
+        raise InputError(f"no experiment is stored in {folder} yet")
+    # Where a problem knows no optimum, gaps count from the best final design of any run on it.
+    references: dict[tuple[str, int], float] = defaultdict(lambda: math.inf)
+
+    def instance(problem: str, macroreplication: int) -> tuple[str, int]:
+        return problem, macroreplication if plan.problems[problem].instances else 0
+
+    for case, solver in plan.pairings:
+        if plan.problems[case.problem].reference == "found":
+            for macroreplication, *_, gaps in store.rows(case, solver):
+                key = instance(case.problem, macroreplication)
+                references[key] = min(references[key], float(np.frombuffer(gaps, "<f8")[-1]))
+    runs = []
+    for case, solver in plan.pairings:
+        for m, spent, design, value, exact, random_gap, seconds, gaps in store.rows(case, solver):
+            reference = references.get(instance(case.problem, m), 0.0)
+            curve = np.frombuffer(gaps, "<f8") - reference + 0.0  # adding 0 makes -0 into 0
+            found = tuple(json.loads(design)), value, float(curve[-1]), bool(exact)
+            runs.append(
+                RunResult(*case, solver, m, spent, *found, random_gap - reference, seconds, curve)
+            )
+    return Results(runs, store.failures(), store.versions, folder and folder.resolve(), plan)

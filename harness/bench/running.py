@@ -1,0 +1,107 @@
+"""Runs what an experiment still lacks."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack, closing, nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+from joblib import cpu_count
+
+from simgym.core.checks import check_int
+from simgym.core.errors import InputError, InputTypeError, unknown_name
+from simgym.harness.bench import backends
+from simgym.harness.bench.experiment import Experiment, check_experiment
+from simgym.harness.bench.plan import TextTable
+from simgym.harness.bench.results import Results, read_results
+from simgym.harness.bench.store import write_store
+from simgym.harness.bench.suites import SUITES, Progress
+from simgym.harness.tomlfile import read_toml
+
+MAX_WORKERS = 1024
+_SUITE_WORKERS = 8  # beyond this, starting them takes longer than the quick suite
+
+
+def run_experiment(
+    experiment: Mapping[str, Any] | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Play every solver on every problem, and return the results, failed runs included.
+
+    Args:
+        experiment: A TOML file, a suite's name, or a dict with the file's keys, in which problems
+            and solvers may be objects.
+        out: The folder of the results. Runs that it already holds are not repeated.
+        workers: The number of local processes: by default one, and for a suite one a core.
+        scheduler: The address of a Dask scheduler, whose workers play the runs instead.
+        progress: Called with the label of each stage, to give a context manager whose value is
+            then called with (done, total).
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("give workers or a scheduler, not both")
+    if workers is None:
+        workers = min(cpu_count(), _SUITE_WORKERS) if _is_suite(experiment) else 1
+    workers = check_int("workers", workers, 1, MAX_WORKERS)
+    progress = progress or (lambda label: nullcontext(lambda done, total: None))
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        checked = _read(experiment, folder, workers, progress)
+        store = stack.enter_context(write_store(folder, checked.plan))
+        total = len(checked.plan.pairings) * checked.plan.macroreplications
+        done = sum(map(store.has, checked.plan.keys()))
+        if done < total:
+            store.note_versions()
+            missing = (key for key in checked.plan.keys() if not store.has(key))  # noqa: SIM118
+            if scheduler is not None:
+                outcomes = backends.on_cluster(checked, missing, scheduler)
+            elif workers > 1:
+                _compile(checked, progress)
+                outcomes = backends.in_workers(checked, missing, min(workers, total - done))
+            else:
+                outcomes = backends.in_process(checked, missing)
+            with progress("Running") as show, closing(outcomes):
+                show(done, total)
+                for count, (key, outcome) in enumerate(outcomes, done + 1):
+                    store.add(key, outcome)
+                    show(count, total)
+        return read_results(store, None if out is None else folder)
+
+
+def _is_suite(experiment: object) -> bool:
+    return isinstance(experiment, str) and experiment in SUITES
+
+
+def _read(experiment: Any, out: Path, workers: int, progress: Progress) -> Experiment:
+    source, folder, tables = "experiment", Path.cwd(), []
+    if _is_suite(experiment):
+        data, shown = SUITES[experiment](out.resolve(), workers, progress)
+        tables = [TextTable(title, list(header), list(rows)) for title, header, rows in shown]
+    elif isinstance(experiment, str | os.PathLike):
+        path = Path(experiment)
+        if not path.suffix and not os.path.exists(path):
+            raise InputError(f"{unknown_name('suite', str(path), SUITES)} Or name a TOML file.")
+        data, source, folder = read_toml(path), str(path), path.absolute().parent
+    elif isinstance(experiment, Mapping):
+        data = dict(experiment)
+    else:
+        raise InputTypeError(f"experiment must be a dict, a file or a suite; got {experiment!r}")
+    with progress("Checking"):
+        return check_experiment(data, source, folder, tables)
+
+
+def _compile(experiment: Experiment, progress: Progress) -> None:
+    """Fill Numba's cache, so that the workers do not each compile the same kernels."""
+    entries = [entry for entry in experiment.problems.values() if entry.is_registered]
+    with progress("Compiling") as show:
+        for done, entry in enumerate(entries):
+            show(done, len(entries))
+            with suppress(Exception):  # its runs will fail too, and be reported
+                problem = entry.build()
+                (design,) = problem.space.sample(1, 0)
+                problem.simulate([design], 2)
+                problem.exact_value(design)

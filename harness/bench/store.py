@@ -1,0 +1,123 @@
+"""The file of an experiment's results: its plan, its runs and its failures."""
+
+import json
+import platform
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from simgym.core.errors import InputError
+from simgym.harness.bench.plan import Case, Plan, RunKey, extend
+from simgym.harness.bench.player import Failure, Outcome, Record
+from simgym.harness.database import Format, reading, writing
+
+FILE_NAME = "results.db"
+
+_KEY = "problem TEXT, budget NUMERIC, solver TEXT, macroreplication INTEGER"
+_PRIMARY = "PRIMARY KEY (problem, budget, solver, macroreplication)"
+_IS_KEY = "problem = ? AND budget = ? AND solver = ? AND macroreplication = ?"
+_FORMAT = Format(
+    "experiment",
+    1,
+    f"""
+    CREATE TABLE experiment (plan TEXT);
+    CREATE TABLE versions (packages TEXT UNIQUE);
+    CREATE TABLE runs ({_KEY}, spent NUMERIC, design TEXT, value REAL, exact INTEGER,
+        random_gap REAL, seconds REAL, gaps BLOB, trace BLOB, {_PRIMARY});
+    CREATE TABLE failures ({_KEY}, message TEXT, details TEXT, {_PRIMARY})
+    """,
+)
+_PACKAGES = (
+    *("simgym", "numpy", "scipy", "numba", "gymnasium"),
+    *("optuna", "cmaes", "nevergrad", "torch", "stable-baselines3", "sb3-contrib", "distributed"),
+)
+
+
+class Store:
+    """An open results file."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._db = connection
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan that covers every stored run."""
+        row = self._db.execute("SELECT plan FROM experiment").fetchone()
+        return None if row is None else Plan.model_validate_json(row[0])
+
+    @property
+    def versions(self) -> list[dict[str, str]]:
+        """Each set of package versions that has added runs."""
+        rows = self._db.execute("SELECT packages FROM versions ORDER BY rowid")
+        return [json.loads(packages) for (packages,) in rows]
+
+    def adopt(self, plan: Plan) -> None:
+        """Extend the stored plan by this one, and forget failures, which will be tried again."""
+        if stored := self.plan:
+            rows = self._db.execute("SELECT DISTINCT problem, budget, solver FROM runs")
+            plan = extend(stored, plan, {(Case(p, budget), solver) for p, budget, solver in rows})
+        with self._db:
+            self._db.execute("DELETE FROM experiment")
+            self._db.execute("INSERT INTO experiment VALUES (?)", (plan.model_dump_json(),))
+            self._db.execute("DELETE FROM failures")
+
+    def note_versions(self) -> None:
+        """Record the versions of Python and of the packages that results may depend on."""
+        versions = {"python": platform.python_version()}
+        for package in _PACKAGES:
+            with suppress(metadata.PackageNotFoundError):
+                versions[package] = metadata.version(package)
+        with self._db:
+            self._db.execute("INSERT OR IGNORE INTO versions VALUES (?)", (json.dumps(versions),))
+
+    def has(self, key: RunKey) -> bool:
+        """Return whether a run is finished."""
+        return bool(self._db.execute(f"SELECT 1 FROM runs WHERE {_IS_KEY}", key).fetchall())
+
+    def add(self, key: RunKey, outcome: Outcome) -> None:
+        """Store a run's outcome for good."""
+        table, row = "runs" if isinstance(outcome, Record) else "failures", (*key, *outcome)
+        with self._db:
+            self._db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+    def rows(self, case: Case, solver: str) -> list[Any]:
+        """Return a pairing's runs in order: the macroreplication, then its record but the trace."""
+        return self._db.execute(
+            f"SELECT macroreplication, {', '.join(Record._fields[:-1])} FROM runs "
+            "WHERE problem = ? AND budget = ? AND solver = ? ORDER BY macroreplication",
+            (*case, solver),
+        ).fetchall()
+
+    def trace(self, key: RunKey) -> bytes:
+        """Return the `trace` of a finished run's record."""
+        return bytes(self._db.execute(f"SELECT trace FROM runs WHERE {_IS_KEY}", key).fetchone()[0])
+
+    def failures(self) -> dict[RunKey, Failure]:
+        """Return the runs that failed when the experiment last ran."""
+        rows = self._db.execute("SELECT * FROM failures ORDER BY 3, 1, 2, 4")
+        return {RunKey(*row[:4]): Failure(*row[4:]) for row in rows}
+
+
+@contextmanager
+def write_store(folder: Path, plan: Plan) -> Iterator[Store]:
+    """Open a folder's store as its only writer, given that `plan` is or extends the one there."""
+    with writing(folder / FILE_NAME, _FORMAT) as connection:
+        store = Store(connection)
+        try:
+            store.adopt(plan)
+        except InputError as error:
+            raise InputError(
+                f"{folder} holds a different experiment: {error}. Nothing was changed; "
+                "to start afresh, use another folder"
+            ) from None
+        yield store
+
+
+@contextmanager
+def read_store(folder: Path) -> Iterator[Store]:
+    """Open a folder's store as it is at this moment."""
+    with reading(folder / FILE_NAME, _FORMAT) as connection:
+        yield Store(connection)

@@ -1,0 +1,63 @@
+"""The named experiments. A new one is a function here and a line in `SUITES`."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from simgym.core.loading import import_extra
+from simgym.envs.catalogue import list_problems
+from simgym.harness.registry import extra_of, list_solvers
+
+Progress: TypeAlias = Callable[[str], AbstractContextManager[Callable[[float, float], None]]]
+"""Given a label, a block in which to report (done, total)."""
+
+Suite: TypeAlias = tuple[dict[str, Any], Sequence[tuple[str, Sequence[str], Sequence[Any]]]]
+"""The keys of an experiment file, and any tables (title, header, rows) to show with its results."""
+
+
+def _plain_solvers() -> list[str]:
+    return [name for name in list_solvers() if extra_of(name) is None]
+
+
+def _quick(out: Path, workers: int, progress: Progress) -> Suite:
+    """Every solver that needs no extra on every problem, briefly."""
+    settings = {"budget": 200, "macroreplications": 5, "post_replications": 40, "checkpoints": 2}
+    return settings | {"problems": list_problems(), "solvers": _plain_solvers()}, ()
+
+
+def _classic(out: Path, workers: int, progress: Progress) -> Suite:
+    """The instances of the papers that the models come from."""
+    problems = [
+        "tandem-shop",
+        {"name": "forklift-shop", "service_scale": 2},
+        "production-line",
+        "three-stage",
+        "bernoulli-line",
+        {"name": "bernoulli-line", "machines": 10},
+        "perishable-inventory",
+        "periodic-inventory",
+    ]
+    return {"budget": 2000, "problems": problems, "solvers": _plain_solvers()}, ()
+
+
+def _large(out: Path, workers: int, progress: Progress) -> Suite:
+    """Spaces far beyond what the budget can cover."""
+    problems = [
+        {"name": "three-stage", "rate_total": 50, "buffer_total": 50},
+        {"name": "bernoulli-line", "machines": 10, "total": 60},
+        "engine-line",
+    ]
+    solvers = [name for name in _plain_solvers() if name != "exhaustive"]
+    return {"budget": 10_000, "problems": problems, "solvers": solvers}, ()
+
+
+def _rl(out: Path, workers: int, progress: Progress) -> Suite:
+    """Learned policies against the classical methods."""
+    suite: Suite = import_extra("simgym.harness.rl_suite", "rl").run_rl_suite(
+        out, workers, progress
+    )
+    return suite
+
+
+SUITES = {"quick": _quick, "classic": _classic, "large": _large, "rl": _rl}

@@ -1,0 +1,244 @@
+"""The tables of an experiment, as text."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from simgym.harness.bench.plan import Case, TextTable
+from simgym.harness.bench.results import Results
+from simgym.harness.report.analysis import Analysis, Group, Runs
+from simgym.harness.report.formats import as_text
+from simgym.harness.report.statistics import (
+    Difference,
+    Estimate,
+    chance_better,
+    differences,
+    estimate,
+    present,
+    wilson_interval,
+)
+
+_REFERENCES = {"optimum": "optimum", "known": "best known design", "found": "best design found"}
+
+
+def summary_text(results: Results, width: int = 100) -> str:
+    """Return the regrets and the rankings, for a terminal."""
+    analysis = Analysis(results)
+    tables = [*results.plan.tables, *([regret_table(analysis)] if results.runs else [])]
+    blocks = [as_text(table, width) for table in tables]
+    for group in analysis.groups:
+        blocks.append(as_text(ranking_table(analysis, group), width))
+        blocks[-1] += "".join(f"\n{note}" for note in ranking_notes(analysis, group))
+    return "\n\n".join(blocks) or "No run has finished."
+
+
+def verdict(analysis: Analysis, group: Group) -> str:
+    """Return a ranking's answer in a sentence or two."""
+    sentences = []
+    for pretrained, members in itertools.groupby(group.scores, analysis.is_pretrained):
+        best = next(members)
+        others = [s for s in group.scores if s != best and analysis.is_pretrained(s) <= pretrained]
+        unbeaten = [solver for solver in others if not group.beats(best, solver)]
+        among = " of the pretrained policies" if pretrained else ""
+        lead = f"{best} has the lowest mean regret{among}{group.title}"
+        if not others:
+            sentences.append(f"{lead}, with no rival of its kind.")
+        elif not unbeaten:
+            sentences.append(f"{lead}, and is significantly better than {_listed(others, 'and')}.")
+        else:
+            sentences.append(
+                f"{lead}, but is not significantly better than {_listed(unbeaten, 'or')}."
+            )
+    return " ".join(sentences)
+
+
+def ranking_table(analysis: Analysis, group: Group) -> TextTable:
+    """Return the solvers, best first. Pretrained ones are numbered apart, as P1, P2, ..."""
+    ranks, protocols = {}, any(solver.protocol for solver in analysis.plan.solvers.values())
+    for pretrained, solvers in itertools.groupby(group.scores, analysis.is_pretrained):
+        ranks |= {s: f"P{i}" if pretrained else str(i) for i, s in enumerate(solvers, 1)}
+    rows = []
+    for solver, scores in group.scores.items():
+        plan = analysis.plan.solvers[solver]
+        training = [plan.protocol or "-", f"{plan.training_cost or 0:,.0f}"] if protocols else []
+        beaten = _spans(ranks[other] for other in ranks if group.beats(solver, other))
+        score = _counted(analysis, estimate(scores))
+        rows.append([ranks[solver], solver, score, beaten, *training])
+    header = ["rank", "solver", "normalised regret", "significantly better than"]
+    header += ["protocol", "training replications"] if protocols else []
+    title = f"Ranking{group.title} (regret: 0 is the best design, 1 a random one; 95% intervals)"
+    return TextTable(title, header, rows)
+
+
+def ranking_notes(analysis: Analysis, group: Group) -> list[str]:
+    """Return why any solver is missing from a ranking."""
+    notes = []
+    for solver in (solver for solver in analysis.solvers if solver not in group.scores):
+        gaps = [case for case in group.cases if solver not in analysis.runs[case]]
+        counts = Counter(analysis.absence(case, solver) for case in gaps)
+        reasons = [f"{why} on {n} of {len(group.cases)} problems" for why, n in counts.items()]
+        notes.append(f"Not ranked: {solver} ({', '.join(reasons) or 'too few finished runs'}).")
+    return notes
+
+
+def regret_table(analysis: Analysis) -> TextTable:
+    """Return each solver's mean final regret on each case, in the problem's units."""
+    title = (
+        f"Mean regret with 95% interval, from {analysis.plan.macroreplications:,} "
+        f"macroreplication{'s' * (analysis.plan.macroreplications > 1)}"
+    )
+    return _grid(analysis, title, lambda case, runs: _counted(analysis, estimate(runs.regrets)))
+
+
+def within_table(analysis: Analysis) -> TextTable:
+    """Return each solver's chance of ending within δ of the reference design."""
+    deltas = {case: analysis.delta(case) for case in analysis.runs}
+
+    def cell(case: Case, runs: Runs) -> str:
+        near = present(runs.regrets) <= deltas[case]
+        low, high = wilson_interval(int(near.sum()), len(near))
+        return f"{near.mean():.2f} ({low:.2f}–{high:.2f})"
+
+    table = _grid(analysis, "Chance of ending within δ of the best design, with 95% interval", cell)
+    row = ["δ", *(number(deltas[case]) if case in deltas else "" for case in analysis.plan.cases)]
+    return table._replace(rows=[row, *table.rows])
+
+
+def time_table(analysis: Analysis) -> TextTable:
+    """Return the processor time that each solver itself took."""
+    title = "The solver's own processor time, mean seconds a run"
+    return _grid(analysis, title, lambda case, runs: number(float(np.nanmean(runs.seconds))))
+
+
+def pair_table(analysis: Analysis, group: Group) -> TextTable:
+    """Return every paired comparison of a ranking."""
+    finals = {solver: curves[..., -1] for solver, curves in group.curves.items()}
+    rows = [
+        [a, b, *_difference(found), f"{chance_better(finals[a], finals[b]):.2f}"]
+        for (a, b), found in group.differences.items()
+    ]
+    header = [
+        "first",
+        "second",
+        "difference",
+        "adjusted p",
+        "significant",
+        "chance first is better",
+    ]
+    return TextTable(f"Paired differences in normalised regret{group.title}", header, rows)
+
+
+def case_pair_table(analysis: Analysis) -> TextTable:
+    """Return every paired comparison on each case, corrected within the case."""
+    rows = []
+    for case, by_solver in analysis.runs.items():
+        order = sorted(by_solver, key=lambda solver: estimate(by_solver[solver].regrets).mean)
+        found = differences({solver: by_solver[solver].regrets for solver in order})
+        rows += [[analysis.plan.cases[case], *pair, *_difference(d)] for pair, d in found.items()]
+    header = ["problem", "first", "second", "difference", "adjusted p", "significant"]
+    return TextTable("Paired differences in regret, problem by problem", header, rows)
+
+
+def problem_table(analysis: Analysis) -> TextTable:
+    """Return how each case is scored."""
+    rows = []
+    for case, by_solver in analysis.runs.items():
+        plan, runs = analysis.plan.problems[case.problem], list(by_solver.values())
+        simulated = f"{analysis.plan.post_replications:,} post-replications where not exact"
+        rows.append(
+            [
+                analysis.plan.cases[case],
+                f"{case.budget:,}",
+                "maximise" if plan.maximize else "minimise",
+                _REFERENCES[plan.reference],
+                "exact" if all(each.exact for each in runs) else simulated,
+                number(float(np.nanmean([each.scales for each in runs]))),
+            ]
+        )
+    header = ["problem", "budget", "goal", "regret from", "scoring", "regret of a random design"]
+    return TextTable("Problems", header, rows)
+
+
+def solver_table(analysis: Analysis) -> TextTable:
+    """Return what each solver's label stands for."""
+    rows = [
+        [label, plan.name, ", ".join(f"{k}={v}" for k, v in plan.options.items()) or "defaults"]
+        for label, plan in analysis.plan.solvers.items()
+    ]
+    return TextTable("Solvers", ["label", "solver", "options"], rows)
+
+
+def failure_table(results: Results) -> TextTable:
+    """Return how often each solver failed on each case, and the first cause."""
+    counts = Counter(key[:3] for key in results.failures)
+    first = {key[:3]: failure.message for key, failure in reversed(results.failures.items())}
+    rows = [
+        [solver, results.plan.cases[Case(p, budget)], f"{count:,}", first[p, budget, solver]]
+        for (p, budget, solver), count in counts.items()
+    ]
+    return TextTable("Failed runs", ["solver", "problem", "runs", "first cause"], rows)
+
+
+def number(value: float, like: float | None = None, digits: int = 3) -> str:
+    """Return a number with as many decimals as show `digits` digits of `like`, or of itself."""
+    size = abs(like or value)
+    if not size or not math.isfinite(size):
+        return "0" if value == 0 else "-"
+    if not 1e-7 <= size < 1e12:
+        return f"{value:.{digits}g}"
+    return f"{value:z.{max(0, digits - 1 - math.floor(math.log10(size)))}f}"
+
+
+def with_interval(found: Estimate) -> str:
+    """Return a mean and the half-width of its interval, both to two digits of the latter."""
+    mean, half, _ = found
+    if not math.isfinite(half):
+        return number(mean)
+    if not half:
+        return f"{number(mean)} ± 0"
+    return f"{number(mean, half, 2)} ± {number(half, digits=2)}"
+
+
+def _counted(analysis: Analysis, found: Estimate) -> str:
+    short = found.count < analysis.plan.macroreplications
+    return with_interval(found) + (f" (n={found.count})" if short else "")
+
+
+def _difference(found: Difference) -> list[str]:
+    return [
+        with_interval(found.estimate),
+        f"{found.p_value:.2g}",
+        "yes" if found.significant else "no",
+    ]
+
+
+def _grid(analysis: Analysis, title: str, cell: Callable[[Case, Runs], str]) -> TextTable:
+    """Return a table with a row for each solver and a column for each case."""
+    rows = []
+    for solver in analysis.solvers:
+        protocol = analysis.plan.solvers[solver].protocol
+        row = [f"{solver} ({protocol})" if protocol and protocol not in solver else solver]
+        for case in analysis.plan.cases:
+            runs = analysis.runs.get(case, {}).get(solver)
+            row.append(analysis.absence(case, solver) if runs is None else cell(case, runs))
+        rows.append(row)
+    return TextTable(title, ["solver", *analysis.plan.cases.values()], rows)
+
+
+def _listed(names: list[str], conjunction: str) -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _spans(ranks: Iterable[str]) -> str:
+    """Return ranks such as 3, 5, 6, 7 as "3, 5 to 7"."""
+    spans: list[list[str]] = []
+    for rank in ranks:
+        if spans and rank.isdigit() and spans[-1][-1] == str(int(rank) - 1):
+            spans[-1].append(rank)
+        else:
+            spans.append([rank])
+    texts = [f"{span[0]} to {span[-1]}" if len(span) > 2 else ", ".join(span) for span in spans]
+    return ", ".join(texts) or "none"
