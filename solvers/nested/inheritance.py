@@ -68,7 +68,7 @@ class Inheritance:
         levels[start : end + 1] = stretch
 
     def _bring(self, region: Region, levels: list[int], source: int, target: int) -> None:
-        """Bring an item to its place by a swap or, if no fixed item is between, maybe a reversal."""
+        """Bring an item to its place by a swap, or by a reversal of free items."""
         start, end = sorted((source, target))
         free = all(region.lows[i] < region.highs[i] for i in range(start, end + 1) if i != target)
         if free and self._random.random() < 0.5:

@@ -49,7 +49,8 @@ class NestedPartitions:
             which follows the problem's hint of loads and is "given" without one.
         sampling: "uniform" or "weighted", which applies to tours with distances and to
             allocations. By default it is weighted on tours only.
-        greed: On a tour, weighted sampling's chance of going on to the nearest city.
+        greed: On a tour, weighted sampling's chance of going on to the nearest city. By default
+            it leaves about three steps of a tour to chance.
         improve: The most moves of a local search from each point, inside its region. On a tour
             with distances they are 2-opt exchanges, free of charge and by default unlimited.
             Elsewhere each neighbour is simulated and charged, and the default is 0.
@@ -71,7 +72,7 @@ class NestedPartitions:
     crn: bool = True
     order: str | Sequence[str] = "bottleneck"
     sampling: str | None = None
-    greed: float = 0.9
+    greed: float | None = None
     improve: int | None = None
     inherit: bool = True
     backtrack: str = "best"
@@ -89,7 +90,8 @@ class NestedPartitions:
         object.__setattr__(self, "start_depth", check_int("start_depth", self.start_depth, 0))
         for name in ("crn", "inherit", "use_hints"):
             check_bool(name, getattr(self, name))
-        check_real("greed", self.greed, 0, 1)
+        if self.greed is not None:
+            check_real("greed", self.greed, 0, 1)
         check_choice("backtrack", self.backtrack, ("best", "parent", "root"))
         check_choice("finish", self.finish, ("race", "visits", "depth"))
         if self.sampling is not None:
@@ -126,7 +128,7 @@ class NestedPartitions:
         yield from race(search, list(dict.fromkeys([winners[-1], *ranked]))[:_FINALISTS], self.crn)
 
     def _prepare(self, search: Search) -> Steps[tuple[Explorer, Design, list[Design]]]:
-        """Fix the partition and the way of sampling, and return where to start and what to try first."""
+        """Return the partition and its sampling, the design to start at, and those to try first."""
         space, hints = search.space, search.hints if self.use_hints else Hints()
         effort = round(_EFFORT * math.sqrt(search.replications_left))
         effort = min(max(_LEAST_EFFORT, effort), _MOST_EFFORT)
@@ -153,9 +155,8 @@ class NestedPartitions:
     def _sampler(self, search: Search, hints: Hints) -> Uniform:
         space, rng = search.space, search.rng
         if hints.distances is not None and space.permutations == [range(len(space.shape))]:
-            return Tours(
-                space, rng, hints.distances, 0 if self.sampling == "uniform" else self.greed
-            )
+            greed = max(0.5, 1 - 3 / len(space.shape)) if self.greed is None else self.greed
+            return Tours(space, rng, hints.distances, 0 if self.sampling == "uniform" else greed)
         if self.sampling == "weighted" and is_allocation(space):
             rates = hints.arrival_rates or [1.0] * len(space.shape)
             return Skewed(rng, _one_each("arrival_rates", rates, space))
