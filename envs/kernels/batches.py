@@ -1,7 +1,7 @@
 """Finds the rows of a batch that can share their draws."""
 
+from simgym.core.jit import inline
 from simgym.core.types import KeyArray
-from simgym.envs.kernels.jit import inline
 
 LANES = 64
 """The most designs that advance together: enough to fill the vector units and share the cost of

@@ -13,8 +13,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from simgym.core.jit import borrowing, helper, inline
 from simgym.core.types import FloatArray, KeyArray
-from simgym.envs.kernels.jit import helper, inline
 
 Stream: TypeAlias = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 """The state of SFC64 (Doty-Humphrey), word for word as in `numpy.random.SFC64`."""
@@ -50,13 +50,13 @@ def substreams(key: np.uint64, count: int) -> KeyArray:
     return table
 
 
-@inline
+@borrowing
 def load(table: KeyArray, row: int) -> Stream:
     """Return a stream from a table."""
     return table[row, 0], table[row, 1], table[row, 2], table[row, 3]
 
 
-@inline
+@borrowing
 def store(table: KeyArray, row: int, stream: Stream) -> None:
     """Put a stream back in its table."""
     table[row, 0], table[row, 1], table[row, 2], table[row, 3] = stream

@@ -6,7 +6,7 @@ import reprlib
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -26,9 +26,12 @@ MAX_DRAWS = 10**10
 class Model(Problem):
     """A frozen dataclass of parameters, simulated by a compiled kernel.
 
-    The kernel is `run(levels, keys, *arguments)` in the module named like the model's own with
-    `_kernel` added. It is imported at the first replication, so making a model loads no Numba.
+    The kernel is `run(levels, keys, *arguments)` in the module `_kernel`, by default named like the
+    model's own with "_kernel" added. It is imported at the first replication, so making a model
+    loads no Numba.
     """
+
+    _kernel: ClassVar[str | None] = None
 
     @property
     @abstractmethod
@@ -60,7 +63,8 @@ class Model(Problem):
     def _call(self) -> tuple[Callable[..., FloatArray], tuple[Any, ...]]:
         # A user's subclass runs the kernel of the model that it extends.
         model = next(cls for cls in type(self).__mro__ if "_arguments" in vars(cls))
-        return importlib.import_module(f"{model.__module__}_kernel").run, self._arguments
+        module = importlib.import_module(self._kernel or f"{model.__module__}_kernel")
+        return module.run, self._arguments
 
     def _check(self, name: str, check: Callable[..., Any], *limits: Any, **named: Any) -> None:
         """Replace a parameter by `check(name, value, ...)`, its checked and plain form."""

@@ -1,5 +1,6 @@
 """Service rates and buffers of a flow line (Çevik 2003, section 3.2.4)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,14 @@ from simgym.core.problem import Optimum
 from simgym.core.space import Space
 from simgym.core.types import Design
 from simgym.core.variables import Integer
-from simgym.envs.kernels.model import Model
+from simgym.envs.kernels.flow_plan import FLOW_KERNEL, Station, flow_arguments
+from simgym.envs.models.line import Line
+from simgym.envs.models.line_chains import FlowChain
+from simgym.envs.models.line_search import allocations
 
 
 @dataclass(frozen=True)
-class ThreeStage(Model):
+class ThreeStage(Line):
     """Maximise the throughput of exponential machines in series, with blocking after service.
 
     A design is each station's rate, then the buffer of each station but the first. A buffer's
@@ -34,7 +38,7 @@ class ThreeStage(Model):
     warmup_parts: int = 2000
     measured_parts: int = 50
 
-    maximize = True
+    _kernel = FLOW_KERNEL
 
     def __post_init__(self) -> None:
         self._check("stations", check_int, 2, 50)
@@ -57,17 +61,29 @@ class ThreeStage(Model):
             ],
         )
 
-    @cached_property
-    def optimum(self) -> Optimum | None:  # type: ignore[override]
-        return None
+    def _recorded(self) -> Optimum | None:
+        return _OPTIMA.get((self.stations, self.rate_total, self.buffer_total))
 
-    def _exact(self, design: Design) -> float | None:
-        return None
+    def _chain(self, design: Design) -> FlowChain:
+        n = self.stations
+        return FlowChain(tuple(map(float, design[:n])), (1,) * n, tuple(b - 1 for b in design[n:]))
+
+    def _candidates(self) -> Iterator[Design]:
+        # A faster machine never lowers throughput, so a best design uses the whole rate.
+        for rates in allocations(self.rate_total, self.stations):
+            for buffers in allocations(self.buffer_total, self.stations - 1):
+                yield rates + buffers
 
     @property
     def _arguments(self) -> tuple[Any, ...]:
-        return self.warmup_parts, self.measured_parts
+        n = self.stations
+        stations = [Station(rate=j, places=n + j, taken=1) for j in range(n - 1)]
+        stations.append(Station(rate=n - 1))
+        return flow_arguments(stations, self.warmup_parts, self.measured_parts, in_parts=True)
 
     @property
     def _draws(self) -> float:
         return self.stations * (self.warmup_parts + self.measured_parts)
+
+
+_OPTIMA: dict[tuple[int, int, int], Optimum] = {}

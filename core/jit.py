@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,16 +10,19 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.extending import _Intrinsic, is_jitted, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # With NumPy's error model a division needs no test for zero, which would stop vectorisation.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
+_helpers: set[Callable[..., Any]] = set()
+
 
 def jit(function: F) -> F:
     """Compile a kernel that Python calls, and cache it if there is anywhere to write."""
-    kernel = numba.njit(**_OPTIONS)(function)
+    kernel = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):
         kernel._cache = _Cache(function)
     return cast(F, kernel)
@@ -26,12 +30,23 @@ def jit(function: F) -> F:
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(F, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return _register(function)
 
 
 def inline(function: F) -> F:
     """Like `helper`, for a small function in an inner loop."""
-    return cast(F, numba.njit(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _register(function, forceinline=True)
+
+
+def borrowing(function: F) -> F:
+    """Like `inline`, without reference counts: it may not make, keep or return an array."""
+    return _register(function, forceinline=True, _nrt=False)
+
+
+def _register(function: F, **options: bool) -> F:
+    # Unlike `njit`, this builds no wrapper for Python, and no copy for each literal argument.
+    _helpers.add(function)
+    return cast(F, register_jitable(**{"_nrt": True, **_OPTIONS, **options})(function))
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -61,8 +76,10 @@ def _sources(module: dict[str, Any], found: set[str]) -> set[str]:
     if file not in found:
         found.add(file)
         for value in list(module.values()):
-            if numba.extending.is_jitted(value):
-                _sources(value.py_func.__globals__, found)
+            if is_jitted(value) or isinstance(value, _Intrinsic):
+                _sources(value.__wrapped__.__globals__, found)
+            elif inspect.isfunction(value) and value in _helpers:
+                _sources(value.__globals__, found)
     return found
 
 

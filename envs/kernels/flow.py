@@ -1,0 +1,195 @@
+"""Simulates stations of parallel exponential machines in series, with no event list.
+
+The first station never lacks work. In step t each station takes the next part from the one before,
+starts it on the machine that has been free longest, and lets go the part that is done first:
+
+    start = max(left[j - 1, t], left[j, t - 1])
+    done = the earliest of start + service[j, t] and the station's m - 1 other finishing times
+    left[j, t] = max(done, left[j + 1, t - places[j] - 1])
+
+The last term is blocking after service. The m - 1 other machines begin with phantom parts that
+finish at minus infinity: they pass down the line ahead of the real ones and delay nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simgym.core.jit import borrowing, helper, jit
+from simgym.core.types import FloatArray, IntArray, KeyArray
+from simgym.envs.kernels.draws import fill_exponential
+from simgym.envs.kernels.groups import aligned, cell, drawn, next_group
+from simgym.envs.kernels.packs import (
+    WIDTH,
+    Pack,
+    gather,
+    if_below,
+    lanes,
+    least,
+    most,
+    narrow,
+    read,
+    repeated,
+    wide,
+    write,
+)
+from simgym.envs.kernels.wear import Wear, new_wear, with_repairs
+
+_BLOCK = 136  # steps; not a power of two, whose strides would collide in the cache
+
+
+class _Lines(NamedTuple):
+    """A group of lines. The last index of an array in packs is the lane."""
+
+    means: FloatArray  # [pack, station]
+    finishes: FloatArray  # [pack, station, slot]: of the other machines in order, then infinity
+    left: FloatArray  # [pack, step, station]: `past` steps of history, then a block
+    blockers: IntArray  # [pack, station]: from a cell of `left` to the one that it waits for
+    others: IntArray  # for each station, the most machines of any lane, less one
+    slots: int
+    blocked: int  # how many stations can be blocked
+    past: int
+    block: int
+
+
+@jit
+def run(
+    levels: IntArray,
+    keys: KeyArray,
+    positions: IntArray,
+    means: FloatArray,
+    laws: FloatArray | None,
+    start: float,
+    stop: float,
+    in_parts: bool,
+    price: float,
+    costs: FloatArray,
+) -> FloatArray:
+    """Return the output of each row. `flow_arguments` describes the arguments."""
+    outputs = np.empty(len(keys))
+    stations, first, window = len(means), 0, (start, stop)
+    while first < len(keys):
+        rows, sources, table = next_group(keys, first, stations)
+        count, streams = len(rows), (sources[-1] + 1) * stations
+        lines = _new_lines(levels, rows, positions, means)
+        wear = None if laws is None else new_wear(rows, keys, laws, stations, lines.slots)
+        draws = np.empty(streams * lines.block)
+        made, clock, opened = np.empty(count), np.empty(count), np.empty(count)
+        for lane in range(count):
+            made[lane] = opened[lane] = 0
+            sources[lane] *= stations * lines.block
+        step, running = 0, True
+        while running:
+            steps = lines.block
+            if in_parts:
+                steps = min(steps, int(start if step < start else stop) - step)
+            for n in range(streams):
+                fill_exponential(table, n, 1.0, draws[n * lines.block : n * lines.block + steps])
+            if count == 1:
+                _advance(narrow(), lines, wear, 0, draws, sources, steps, window, made, clock)
+            for pack in range(count // WIDTH):
+                _advance(wide(), lines, wear, pack, draws, sources, steps, window, made, clock)
+            step += steps
+            running = in_parts and step < stop
+            for lane in range(count):
+                if step == start:
+                    opened[lane] = clock[lane]
+                running |= not in_parts and clock[lane] <= stop
+        for lane in range(count):
+            rate = (stop - start) / (clock[lane] - opened[lane])
+            outputs[rows[lane]] = rate if in_parts else price * made[lane]
+            for i in range(len(costs)):
+                outputs[rows[lane]] -= costs[i] * (levels[rows[lane], i] + 1)
+        first = rows[-1] + 1
+    return outputs
+
+
+@borrowing
+def _size(levels: IntArray, row: int, position: int) -> int:
+    return 1 if position < 0 else int(levels[row, position]) + 1
+
+
+@helper
+def _new_lines(levels: IntArray, rows: IntArray, positions: IntArray, means: FloatArray) -> _Lines:
+    count, width, stations = len(rows), min(len(rows), WIDTH), len(means)
+    others, slots, past, blocked = np.empty(stations, np.int64), 1, 1, 0
+    for j in range(stations):
+        others[j] = 0
+        blocked += positions[j, 2] >= 0
+        for row in rows:
+            others[j] = max(others[j], _size(levels, row, positions[j, 0]) - 1)
+            past = max(past, _size(levels, row, positions[j, 2]) + 1)
+        slots = max(slots, others[j] + 1)
+    block = max(_BLOCK, past)
+    packed, finishes = aligned(count * stations), aligned(count * stations * slots)
+    left, blockers = aligned(count * (past + block) * stations), np.empty(len(packed), np.int64)
+    for lane, row in enumerate(rows):
+        for j in range(stations):
+            at = cell(lane, j, stations, width)
+            machines = _size(levels, row, positions[j, 0])
+            places = _size(levels, row, positions[j, 2]) - positions[j, 3]
+            packed[at] = means[j] / _size(levels, row, positions[j, 1])
+            blockers[at] = (1 - (places + 1) * stations) * width + lane % width
+            at = cell(lane, j * slots, stations * slots, width)
+            for slot in range(slots):
+                finishes[at + slot * width] = -np.inf if slot < machines - 1 else np.inf
+        at = cell(lane, 0, (past + block) * stations, width)
+        for item in range(past * stations):
+            left[at + item * width] = -np.inf
+    return _Lines(packed, finishes, left, blockers, others, slots, blocked, past, block)
+
+
+@borrowing
+def _advance(
+    zero: Pack,
+    lines: _Lines,
+    wear: Wear | None,
+    pack: int,
+    draws: FloatArray,
+    origins: IntArray,
+    steps: int,
+    window: tuple[float, float],
+    made: FloatArray,
+    clock: FloatArray,
+) -> None:
+    """Advance one pack, add to what it has `made`, and set its `clock` to the last departure."""
+    means, finishes, left, blockers, others, slots, blocked, past, block = lines
+    width, stations = lanes(zero), len(others)
+    stride = stations * width
+    top = pack * (past + block) * stride
+    start, stop, one = repeated(zero, window[0]), repeated(zero, window[1]), repeated(zero, 1.0)
+    count, time, here = read(zero, made, pack * width), zero, top + past * stride
+    for t in range(steps):
+        time = zero
+        for j in range(stations):
+            station = (pack * stations + j) * width
+            service = drawn(zero, draws, j * block + t, origins, pack * width)
+            service = service * read(zero, means, station)
+            time = most(time, read(zero, left, here - stride))
+            if wear is not None and j < len(wear.laws):
+                time = with_repairs(zero, time, service, wear, pack, j, finishes, station * slots)
+            else:
+                time = time + service
+            if others[j]:
+                time = _first_done(time, finishes, station * slots, others[j])
+            if j < blocked:
+                time = most(time, gather(zero, left, here, blockers, station))
+            write(time, left, here)
+            here += width
+        count = count + if_below(stop, time, zero, if_below(start, time, one, zero))
+    write(count, made, pack * width)
+    write(time, clock, pack * width)
+    for at in range(top, top + past * stride, width):
+        write(read(zero, left, at + steps * stride), left, at)
+
+
+@borrowing
+def _first_done(time: Pack, finishes: FloatArray, at: int, others: int) -> Pack:
+    """Put `time` among a station's sorted finishing times, and take out the earliest."""
+    finish = read(time, finishes, at)
+    first = least(time, finish)
+    for _ in range(others):
+        following = read(time, finishes, at + lanes(time))
+        write(least(most(time, finish), following), finishes, at)
+        finish, at = following, at + lanes(time)
+    return first
