@@ -93,4 +93,6 @@ class BernoulliLine(Line):
         return self.machines * (self.warmup_slots + self.measured_slots)
 
 
-_OPTIMA: dict[tuple[float, tuple[float, ...], int], Optimum] = {}
+_OPTIMA: dict[tuple[float, tuple[float, ...], int], Optimum] = {
+    (0.01, _PUBLISHED_RATES[:5], 15): Optimum((3, 3, 4, 5), 0.9501297668),
+}

@@ -143,4 +143,7 @@ class ProductionLine(Line):
         return draws
 
 
-_OPTIMA: dict[ProductionLine, Optimum] = {}
+_OPTIMA: dict[ProductionLine, Optimum] = {
+    ProductionLine(): Optimum((3, 7, 3, 8, 2, 4, 2), 5874.988748),
+    ProductionLine(service_scale=2): Optimum((3, 6, 3, 7, 2, 3, 2), 1599.80125),
+}

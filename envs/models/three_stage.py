@@ -86,4 +86,7 @@ class ThreeStage(Line):
         return self.stations * (self.warmup_parts + self.measured_parts)
 
 
-_OPTIMA: dict[tuple[int, int, int], Optimum] = {}
+_OPTIMA: dict[tuple[int, int, int], Optimum] = {
+    (3, 20, 20): Optimum((6, 7, 7, 12, 8), 5.776121751),
+    (3, 50, 50): Optimum((17, 17, 16, 21, 29), 15.69758482),
+}
