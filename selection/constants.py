@@ -9,7 +9,6 @@ import numpy as np
 from simgym.core.checks import check_int, check_real
 from simgym.core.types import FloatArray
 
-
 MAX_CONFIDENCE = 1 - 1e-9
 _TAIL = 1e-22  # the mass that a quadrature rule leaves out at each end
 

@@ -5,6 +5,7 @@ import math
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -108,6 +109,7 @@ def select(
             return replace(result, means=sign * result.means + 0.0)
 
 
+@cache
 def _parameters(procedure: Callable[..., Any]) -> Mapping[str, Any]:
     return inspect.signature(procedure).parameters
 

@@ -64,7 +64,7 @@ class Ordinal:
             n0 = int(self.n0 or max(2, noisy * replications // (3 * len(designs))))
             wanted = self.iteration_budget or noisy * replications * costs.mean()
             budget = max(min(wanted, search.left), n0 * costs.sum())
-            increment = self.increment or max(budget / 5, 12 * costs.mean())
+            increment = self.increment or max(budget / 3, 20 * costs.mean())
             steps = occba(designs, budget, n0, increment=increment, rule=self.rule, costs=costs)
             result = yield from (_against(incumbent, steps) if self.crn else steps)
             search.best = incumbent = designs[result.best]
@@ -75,10 +75,11 @@ class Ordinal:
         if self.iteration_budget:
             return min(self.iteration_budget, search.left) / search.cost(incumbent)
         progress = search.spent / search.budget
-        affordable = search.replications_left / max(1 - progress, 1e-9)
         # More variables take more moves to set, so each move gets less.
         haste = min(1, 5 / len(search.space.shape))
-        return max(12, (0.6 + 4 * progress**2) * haste * math.sqrt(affordable))
+        return max(
+            12, (0.6 + 4 * progress**2) * haste * math.sqrt(search.budget / search.cost(incumbent))
+        )
 
     def _challengers(self, search: Search, incumbent: Design, size: int) -> list[Design]:
         near: list[Design] = []
