@@ -7,10 +7,10 @@ Machines fail only at work, so a time with its repairs is the same in every desi
 
 import numpy as np
 
+from simgym.core.jit import borrowing, jit
 from simgym.core.types import FloatArray, IntArray, KeyArray
 from simgym.envs.kernels.batches import run_end
 from simgym.envs.kernels.draws import exponential, gamma, load, store, substreams
-from simgym.envs.kernels.jit import helper, jit
 
 _BLOCK = 128
 
@@ -62,7 +62,7 @@ def run(
     return outputs
 
 
-@helper
+@borrowing
 def _draw(
     streams: KeyArray, machines: FloatArray, shape: float, lives: FloatArray, times: FloatArray
 ) -> None:
@@ -86,7 +86,7 @@ def _draw(
         lives[j] = life
 
 
-@helper
+@borrowing
 def _advance(
     departures: FloatArray,
     capacities: IntArray,

@@ -147,7 +147,7 @@ class ForkliftShop(Model):
             values += [*(mean * self.service_scale / self.service_shape for mean in means), profit]
         firsts = np.cumsum([0, *(len(route) + 1 for route in self.routes[:-1])])
         return (
-            (np.array(origins), np.array(targets), np.array(values)),
+            (np.array(origins, np.uint32), np.array(targets, np.uint32), np.array(values)),
             (firsts, np.cumsum(self.mix)[:-1], 1 / self.arrival_rate),
             np.array(self.distances) / (3600 * self.speed),
             self.service_shape,

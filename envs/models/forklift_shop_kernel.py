@@ -6,7 +6,9 @@ door, the job's profit.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
+from simgym.core.jit import borrowing, helper, jit
 from simgym.core.types import FloatArray, IntArray, KeyArray
 from simgym.envs.kernels.draws import (
     exponential,
@@ -17,15 +19,15 @@ from simgym.envs.kernels.draws import (
     substreams,
     uniform,
 )
-from simgym.envs.kernels.jit import helper, inline, jit
 
-_Legs = tuple[IntArray, IntArray, FloatArray]
+_Indices = NDArray[np.uint32]  # Unsigned, which spares each look-up the test for a negative index.
+_Legs = tuple[_Indices, _Indices, FloatArray]
 _Arrivals = tuple[IntArray, FloatArray, float]
 
 # An event is 4 × its job + its kind.
 _ARRIVES, _IS_READY, _IS_PICKED_UP, _IS_SET_DOWN = range(4)
-# A job's columns. The ticket numbers its request for a forklift.
-_NEXT, _LEG, _TICKET, _FORKLIFT = range(4)
+# A job's columns.
+_NEXT, _LEG, _FORKLIFT = range(3)
 _NONE = -1
 
 
@@ -75,24 +77,28 @@ def _simulate(
     services, arrival_stream = substreams(key, len(values)), substream(key, len(values))
     # Queues are lists linked through `jobs`, whose first rows are their heads: the jobs that wait
     # for a forklift at each place, then those that wait for a machine.
-    jobs, tails = np.empty((2 * places + room, 4), np.int64), np.arange(2 * places)
-    unused, spare = 2 * places, _NONE
+    jobs, tails = np.empty((2 * places + room, 3), np.uint32), np.empty(2 * places, np.uint32)
+    for queue in range(2 * places):
+        tails[queue] = queue
+    asked_at = np.empty(len(jobs))
+    unused, spare = 2 * places, 0  # `spare` heads a list of the rows of finished jobs
     idle_machines, most_events = np.empty(places, np.int64), 2
     for place in range(places):
         idle_machines[place] = levels[place] + 1
         most_events += 2 * idle_machines[place]
     idle_at = np.full(fleet, door)  # _NONE while a forklift is busy
-    idle, waiting, tickets = fleet, 0, 0
-    times, events = np.empty(most_events), np.empty(most_events, np.int64)
+    idle, waiting = fleet, 0
+    times, events = np.empty(most_events), np.empty(most_events, np.uint32)
     gap, arrival_stream = exponential(arrival_stream)
     times[0], times[1], events[1], pending = np.inf, gap * gap_mean, _ARRIVES, 1
     profit = 0.0
     while times[pending] <= end:
-        now, job, kind = times[pending], events[pending] >> 2, events[pending] & 3
+        now, event = times[pending], np.int64(events[pending])
+        job, kind = event >> 2, event & 3
         pending -= 1
         starts = moves = forklift = place = _NONE
         if kind == _ARRIVES:
-            if spare != _NONE:
+            if spare:
                 job, spare = spare, jobs[spare, _NEXT]
             elif unused < len(jobs):
                 job, unused = unused, unused + 1
@@ -111,7 +117,7 @@ def _simulate(
                 forklift = _nearest_forklift(idle_at, travel, origins[leg])
                 moves, place, idle_at[forklift], idle = job, idle_at[forklift], _NONE, idle - 1
             else:
-                jobs[job, _TICKET], tickets, waiting = tickets, tickets + 1, waiting + 1
+                asked_at[job], waiting = now, waiting + 1
                 _join(jobs, tails, origins[leg], job)
         elif kind == _IS_PICKED_UP:
             queue = places + origins[leg]
@@ -130,7 +136,7 @@ def _simulate(
             else:
                 _join(jobs, tails, places + place, job)
             if waiting:
-                moves = _leave(jobs, tails, _nearest_request(jobs, tails, travel, place))
+                moves = _leave(jobs, tails, _nearest_request(jobs, tails, asked_at, travel[place]))
                 waiting -= 1
             else:
                 idle_at[forklift], idle = place, idle + 1
@@ -151,21 +157,21 @@ def _simulate(
     return profit
 
 
-@inline
-def _schedule(times: FloatArray, events: IntArray, pending: int, time: float, event: int) -> int:
+@borrowing
+def _schedule(times: FloatArray, events: _Indices, pending: int, time: float, event: int) -> int:
     """Add to the events, which are sorted with the next one last, and return how many there are.
 
     Most events are a forklift's, and soon, so this beats a heap. Ties keep their order.
     """
-    slot = pending
+    slot, one = np.uint64(pending), np.uint64(1)
     while times[slot] <= time:
-        times[slot + 1], events[slot + 1] = times[slot], events[slot]
-        slot -= 1
-    times[slot + 1], events[slot + 1] = time, event
+        times[slot + one], events[slot + one] = times[slot], events[slot]
+        slot -= one
+    times[slot + one], events[slot + one] = time, event
     return pending + 1
 
 
-@inline
+@borrowing
 def _nearest_forklift(idle_at: IntArray, travel: FloatArray, place: int) -> int:
     """Return the idle forklift nearest to a place; of equals, the lowest numbered."""
     nearest, least = 0, np.inf
@@ -176,26 +182,28 @@ def _nearest_forklift(idle_at: IntArray, travel: FloatArray, place: int) -> int:
     return nearest
 
 
-@inline
-def _nearest_request(jobs: IntArray, tails: IntArray, travel: FloatArray, place: int) -> int:
+@borrowing
+def _nearest_request(
+    jobs: _Indices, tails: _Indices, asked_at: FloatArray, travel: FloatArray
+) -> int:
     """Return the nearest place where a job waits; of equals, where one has waited longest."""
-    nearest, least, oldest = 0, np.inf, 0
+    nearest, least, oldest = 0, np.inf, 0.0
     for origin in range(len(travel)):
         if tails[origin] != origin:
-            time, ticket = travel[place, origin], jobs[jobs[origin, _NEXT], _TICKET]
-            if time < least or (time == least and ticket < oldest):
-                nearest, least, oldest = origin, time, ticket
+            time, asked = travel[origin], asked_at[jobs[origin, _NEXT]]
+            if time < least or (time == least and asked < oldest):
+                nearest, least, oldest = origin, time, asked
     return nearest
 
 
-@inline
-def _join(jobs: IntArray, tails: IntArray, queue: int, job: int) -> None:
+@borrowing
+def _join(jobs: _Indices, tails: _Indices, queue: int, job: int) -> None:
     jobs[tails[queue], _NEXT] = job
     tails[queue] = job
 
 
-@inline
-def _leave(jobs: IntArray, tails: IntArray, queue: int) -> int:
+@borrowing
+def _leave(jobs: _Indices, tails: _Indices, queue: int) -> int:
     job: int = jobs[queue, _NEXT]
     jobs[queue, _NEXT] = jobs[job, _NEXT]
     tails[queue] = queue if tails[queue] == job else tails[queue]

@@ -6,9 +6,9 @@ event is a job's arrival at the next step of its route. The routes' steps are la
 
 import numpy as np
 
+from simgym.core.jit import borrowing, helper, jit
 from simgym.core.types import FloatArray, IntArray, KeyArray
 from simgym.envs.kernels.draws import exponential, load, store, substreams
-from simgym.envs.kernels.jit import helper, inline, jit
 
 
 @jit
@@ -83,14 +83,14 @@ def _simulate(
     return job_hours / (end - warmup)
 
 
-@inline
+@borrowing
 def _draw(streams: KeyArray, row: int) -> float:
     time, stream = exponential(load(streams, row))
     store(streams, row, stream)
     return time
 
 
-@inline
+@borrowing
 def _rise(times: FloatArray, steps: IntArray, hole: int, time: float, step: int) -> None:
     """Put an event into a hole of the heap, numbered from 1, or as far above as it belongs."""
     while hole > 1 and times[hole >> 1] > time:
@@ -99,7 +99,7 @@ def _rise(times: FloatArray, steps: IntArray, hole: int, time: float, step: int)
     times[hole], steps[hole] = time, step
 
 
-@inline
+@borrowing
 def _replace(times: FloatArray, steps: IntArray, size: int, time: float, step: int) -> None:
     """Replace the heap's first event. The hole sinks to the bottom, which needs no branch."""
     hole = 1

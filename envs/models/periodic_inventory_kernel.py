@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from simgym.core.jit import borrowing, jit
 from simgym.core.types import FloatArray, IntArray, KeyArray
 from simgym.envs.kernels.batches import LANES, run_end
 from simgym.envs.kernels.draws import Stream, substream, uniform
-from simgym.envs.kernels.jit import inline, jit
 
 _Prices = tuple[float, float, float, float]
 
@@ -56,7 +56,7 @@ def run(
     return outputs
 
 
-@inline
+@borrowing
 def _period(
     stock: float, reorder: float, up_to: float, demand: float, prices: _Prices
 ) -> tuple[float, float]:
@@ -68,7 +68,7 @@ def _period(
     return left, purchase + max(holding_cost * left, -backlog_cost * left)
 
 
-@inline
+@borrowing
 def _poisson(stream: Stream, cumulative: FloatArray, guide: IntArray) -> tuple[float, Stream]:
     """Draw a demand by inversion, starting the search from a guide table (Chen and Asau 1974)."""
     u, stream = uniform(stream)

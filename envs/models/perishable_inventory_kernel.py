@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from simgym.core.jit import borrowing, helper, jit
 from simgym.core.types import FloatArray, IntArray, KeyArray
 from simgym.envs.kernels.batches import run_end
 from simgym.envs.kernels.draws import exponential, gamma, load, store, substream, uniform
-from simgym.envs.kernels.jit import helper, inline, jit
 
 _BLOCK = 512
 # When the last stock spoils the position is 0, which rounding must not put below s = 0.
@@ -90,7 +90,7 @@ def _simulate(
     return True
 
 
-@helper
+@borrowing
 def _serve(
     demands: FloatArray,
     now: float,
@@ -151,7 +151,7 @@ def _serve(
     return cost
 
 
-@inline
+@borrowing
 def _issue(batches: FloatArray, oldest: int, arrived: int, net: float) -> int:
     """Take the demand since the last event from the shelf, and return the oldest batch left.
 
@@ -166,7 +166,7 @@ def _issue(batches: FloatArray, oldest: int, arrived: int, net: float) -> int:
     return first
 
 
-@inline
+@borrowing
 def _next_event(batches: FloatArray, oldest: int, arrived: int, ordered: int) -> tuple[float, int]:
     """Return when a batch next arrives or spoils, and which."""
     due, which = np.inf, arrived
