@@ -52,7 +52,7 @@ def overlap(inside: ArrayLike, outside: ArrayLike) -> float:
     """
     if not np.size(inside):
         raise InputError("inside must hold the reward of at least one design")
-    return float(np.mean(np.asarray(inside) <= np.max(outside, initial=-math.inf)))
+    return float(np.mean(np.asarray(inside) <= np.asarray(outside, float).max(initial=-math.inf)))
 
 
 def points_needed(overlap: float, confidence: float) -> int:

@@ -15,7 +15,7 @@ from simgym.core.space import Space
 from simgym.core.types import Design, Levels
 from simgym.solvers.nested.contest import Contest, is_noiseless
 from simgym.solvers.nested.explorer import Explorer
-from simgym.solvers.nested.ordering import Pilot, bottleneck_order, named_order, pilot
+from simgym.solvers.nested.ordering import RULES, Pilot, bottleneck_order, named_order, pilot
 from simgym.solvers.nested.sampling import Skewed, Uniform, is_allocation
 from simgym.solvers.nested.tours import Tours, from_first_city
 from simgym.solvers.race import race
@@ -26,7 +26,6 @@ MAX_POINTS = 100_000
 
 MAX_REPLICATIONS = 10**9
 
-_ORDERS = ("bottleneck", "given", "entropy")
 _UNLIMITED = 10**9
 _RACE_SHARE, _FINALISTS = 0.15, 8
 
@@ -134,9 +133,10 @@ class NestedPartitions:
         effort = min(max(_LEAST_EFFORT, effort), _MOST_EFFORT)
         parts, sampler = self.parts or min(max(3, effort // 3), 8), self._sampler(search, hints)
         order, known, root = None, list(search.initial), space.region
-        if isinstance(sampler, Tours):
-            known.append(sampler.nearest_neighbour())
-        start = known[0] if known else search.start
+        start = search.start
+        if isinstance(sampler, Tours) and not known:
+            start = sampler.nearest_neighbour()
+            known = [start] if self.inherit else []
         if self.order == "entropy":
             found = yield from self._pilot(search, parts)
             order, known = found.order, [*known, found.best] if self.inherit else known
@@ -220,13 +220,13 @@ def _one_each(name: str, hint: Sequence[float], space: Space) -> Sequence[float]
 
 
 def _checked_order(order: object) -> str | tuple[str, ...]:
-    """Return a rule's name, or the names of variables, which may come as "a, b"."""
+    """Return a rule's name, or the names of variables, which may come as "a,b"."""
+    if isinstance(order, str) and "," in order:
+        return tuple(name.strip(" []()'\"") for name in order.split(","))
     if isinstance(order, str):
-        names = tuple(name.strip(" []()'\"") for name in order.split(","))
-        return order if order in _ORDERS else names
+        return order if order in RULES else (order,)
     if isinstance(order, Sequence) and all(isinstance(name, str) for name in order):
         return tuple(order)
     raise InputTypeError(
-        f"order must be {', '.join(_ORDERS)} or a list of variables' names; "
-        f"got {reprlib.repr(order)}"
+        f"order must be {', '.join(RULES)} or a list of variables' names; got {reprlib.repr(order)}"
     )

@@ -14,6 +14,8 @@ from simgym.core.types import Design, FloatArray, IntArray
 from simgym.selection.screening import group
 from simgym.solvers.search import Search
 
+RULES = ("bottleneck", "given", "entropy")
+
 _PILOT_SHARE = 0.05
 _PILOT_POINTS, _PILOT_REPLICATIONS = 100, 20
 """Chhatwal's sizes, which the pilot grows to if its share of the budget pays for them."""
@@ -29,7 +31,7 @@ def named_order(space: Space, names: Sequence[str]) -> list[int]:
         positions.setdefault(name, block)
     for name in names:
         if name not in positions:
-            raise InputError(f"order: {unknown_name('variable', name, space.variables)}")
+            raise InputError(unknown_name("order", name, [*RULES, *space.variables]))
     chosen = [i for name in names for i in positions[name]]
     return list(dict.fromkeys([*chosen, *range(len(space.names))]))
 
@@ -60,28 +62,35 @@ def pilot(
     replications: int | None = None,
     by_noise: bool = False,
 ) -> Steps[Pilot]:
-    """Simulate uniform points, and measure how well each position sorts them (Chhatwal, 3.3.2).
+    """Simulate uniform points, and measure how well each position sorts them (Chhatwal, 3.3.2)."""
+    space, affordable = search.space, int(_PILOT_SHARE * search.replications_left)
+    least = 2 if by_noise else 1
+    points = points or min(max(2, affordable // (replications or least)), _PILOT_POINTS)
+    replications = replications or min(max(least, affordable // points), _PILOT_REPLICATIONS)
+    levels = space.region.sample_levels(points, search.rng)
+    designs = space.designs(levels)
+    rewards = np.array((yield Request(designs, replications, crn)))
+    best = designs[int(rewards.mean(axis=1).argmax())]
+    return Pilot(entropies(space, levels, rewards, parts, by_noise), best)
+
+
+def entropies(
+    space: Space, levels: IntArray, rewards: FloatArray, parts: int, by_noise: bool = False
+) -> FloatArray:
+    """Return each position's entropy, given a row of levels and of rewards for each point.
 
     Points are in one category if their means differ by little beside the spread of all the means,
     as in the thesis's program, or `by_noise` beside the simulation's error, as in its text.
     """
-    space, affordable = search.space, int(_PILOT_SHARE * search.replications_left)
-    points = points or min(max(2, affordable // (replications or 1 + by_noise)), _PILOT_POINTS)
-    replications = replications or min(max(1 + by_noise, affordable // points), _PILOT_REPLICATIONS)
-    levels = space.region.sample_levels(points, search.rng)
-    designs = space.designs(levels)
-    rewards = np.array((yield Request(designs, replications, crn)))
-    means = rewards.mean(axis=1)
+    (points, replications), means = rewards.shape, rewards.mean(axis=1)
     if by_noise:
         groups = group(means, rewards.var(axis=1, ddof=1), [replications] * points, confidence=0.99)
     else:
         groups = categories(means, _T_VALUE * means.std() / math.sqrt(points))
-    labels = {i: label for label, members in enumerate(groups) for i in members}
-    entropies = [
-        entropy(_subregions(space, i, column, parts).tolist(), [labels[j] for j in range(points)])
-        for i, column in enumerate(levels.T)
-    ]
-    return Pilot(np.array(entropies), designs[int(means.argmax())])
+    label_of = {i: label for label, members in enumerate(groups) for i in members}
+    labels = [label_of[i] for i in range(points)]
+    values = (_subregions(space, i, column, parts).tolist() for i, column in enumerate(levels.T))
+    return np.array([entropy(column, labels) for column in values])
 
 
 def categories(means: FloatArray, width: float) -> list[list[int]]:

@@ -1,13 +1,15 @@
 """Compiled work on tours. They are rows of cities, changed in place at their free positions."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from simgym.core.jit import jit
 from simgym.core.types import FloatArray, IntArray
 
+_ROUNDING = 1e-12
 
-@numba.njit(cache=True, nogil=True)
+
+@jit
 def draw_nearest(
     tours: IntArray, free: NDArray[np.bool_], greedy: NDArray[np.bool_], distances: FloatArray
 ) -> None:
@@ -26,18 +28,18 @@ def draw_nearest(
                 tour[i], tour[nearest] = tour[nearest], tour[i]
 
 
-@numba.njit(cache=True, nogil=True)
+@jit
 def two_opt(tours: IntArray, free: NDArray[np.bool_], distances: FloatArray, moves: int) -> None:
     """Reverse free stretches that shorten each tour, until none does or `moves` are made.
 
-    The first position must not be free.
+    The first position must not be free. The distances are symmetric, and at most 1 in size.
     """
-    n, rounding = tours.shape[1], 1e-12 * np.abs(distances).max()
+    n = tours.shape[1]
     for row in range(len(tours)):
         tour, left, i, settled = tours[row], moves, 0, 0
         while left and settled < n:
             before, first = distances[tour[i - 1]], distances[tour[i]]
-            gain, end = rounding, i
+            gain, end = _ROUNDING, i
             for j in range(i, n):
                 if not free[row, j]:
                     break
@@ -46,7 +48,8 @@ def two_opt(tours: IntArray, free: NDArray[np.bool_], distances: FloatArray, mov
                 if saved > gain:
                     gain, end = saved, j
             if end > i:
-                tour[i : end + 1] = tour[i : end + 1][::-1].copy()
+                for k in range((end - i + 1) // 2):
+                    tour[i + k], tour[end - k] = tour[end - k], tour[i + k]
                 left, settled = left - 1, 0
             else:
                 i, settled = (i + 1) % n, settled + 1

@@ -27,7 +27,8 @@ class Tours(Weighted):
         if self._distances.shape != (n, n) or not np.isfinite(self._distances).all():
             raise InputError(f"the distances hint must be a {n} × {n} matrix of finite numbers")
         # A reversal's gain comes from its two end edges only if distances are the same both ways.
-        self._symmetric = (self._distances + self._distances.T) / 2
+        self._symmetric = self._distances + self._distances.T
+        self._symmetric /= np.abs(self._symmetric).max() or 1
         self.region, self._greed = space.region.narrow(0, 0, 0), greed
 
     def nearest_neighbour(self) -> Design:

@@ -1,0 +1,118 @@
+"""Shi and Ólafsson (1997): does knowledge of the problem help Nested Partitions?
+
+The paper makes its claims without data, so the instances and the sizes are ours.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simgym.core.intervals import mean_interval
+from simgym.core.problem import Problem
+from simgym.core.types import FloatArray
+from simgym.envs.catalogue import make_problem
+from simgym.harness.registry import make_solver
+from simgym.harness.runner import Run, play
+from simgym.reproduce.finding import Finding, Progress
+
+SETTINGS = {
+    "points_per_region": 2,
+    "surrounding_points": 5,
+    "replications": 1,
+    "parts": 1000,
+    "crn": False,
+    "order": "given",
+    "sampling": "uniform",
+    "improve": 0,
+    "inherit": False,
+    "backtrack": "best",
+}
+"""The generic method as options of `np`: a subregion for each value, and one run for each point."""
+
+_TOUR_BUDGET = 1000
+_SCORING_REPLICATIONS = 2
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A claim that changing some options lowers some measures of a run."""
+
+    claim: str
+    problem: Problem
+    budget: int
+    measures: Mapping[str, Callable[[Run], float]]
+    change: Mapping[str, Any]
+    both: Mapping[str, Any]
+
+    def scores(self, seed: int) -> list[list[float]]:
+        """Return each measure without the change, and then with it."""
+        solvers = (make_solver("np", **{**SETTINGS, **self.both, **x}) for x in ({}, self.change))
+        runs = (play(solver, self.problem, self.budget, seed) for solver in solvers)
+        return [[measure(run) for measure in self.measures.values()] for run in runs]
+
+
+def reproduce(full: bool, progress: Progress) -> list[Finding]:
+    """Return what each kind of knowledge saves, against the generic method."""
+    allocations = [*_allocation_trials(4), *_allocation_trials(10)]
+    runs = [80, 80, 16, 16, 5, 5, 50]
+    plan = [
+        (trial, n * (5 if full else 1))
+        for trial, n in zip([*allocations, *_tour_trials()], runs, strict=True)
+    ]
+    findings, done, total = [], 0, sum(n for _, n in plan)
+    for trial, n in plan:
+        scores = []
+        for seed in range(n):
+            scores.append(trial.scores(seed))
+            progress(done := done + 1, total)
+        for measure, pairs in zip(trial.measures, np.transpose(scores), strict=True):
+            findings.append(_judge(f"{trial.claim}: {measure} saved", *pairs))
+    return findings
+
+
+def _allocation_trials(stations: int) -> Iterator[_Trial]:
+    # Section 4.4 argues that one short run for each point will do.
+    short = make_problem(
+        "machine-allocation", stations=stations, warmup_hours=20, measured_hours=80
+    )
+    shop = make_problem("machine-allocation", stations=stations)
+    measures = {"WIP": partial(_work_in_process, shop), "replications": _spent}
+    for claim, change in [
+        (f"4.2.2 bottleneck first, {stations} stations", {"order": "bottleneck"}),
+        (f"4.3 skewed sampling, {stations} stations", {"sampling": "weighted"}),
+    ]:
+        yield _Trial(claim, short, 5000, measures, change, {"finish": "depth"})
+
+
+def _tour_trials() -> Iterator[_Trial]:
+    tsp = make_problem("tsp", cities=30)
+    measures = {"length": lambda run: tsp.exact_value(run.design)}
+    weighted = {"sampling": "weighted", "greed": 0.9}
+    trial = partial(_Trial, problem=tsp, measures=measures, budget=_TOUR_BUDGET)
+    yield trial("3.3 weighted sampling, 30 cities", change=weighted, both={})
+    yield trial("3.4 2-opt, 30 cities", change={"improve": None}, both=weighted)
+    yield trial(
+        "3.6 nearest-neighbour start, 30 cities",
+        change={"start_depth": 10},
+        both=weighted,
+        budget=100,
+    )
+
+
+def _work_in_process(shop: Problem, run: Run) -> float:
+    """Simulate the answer, since an overloaded design has no exact value."""
+    return float(shop.simulate([run.design], _SCORING_REPLICATIONS, len(run.ledger.outputs)).mean())
+
+
+def _spent(run: Run) -> float:
+    return run.ledger.spent
+
+
+def _judge(subject: str, generic: FloatArray, informed: FloatArray) -> Finding:
+    saved, (low, high) = mean_interval(generic - informed)
+    verdict = True if low > 0 else False if high < 0 else None
+    note = f"{generic.mean():,.1f} without and {informed.mean():,.1f} with, in {len(generic)} runs."
+    return Finding(subject, "some", saved, (low, high), verdict, note)
