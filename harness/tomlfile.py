@@ -65,7 +65,7 @@ def _describe(model: type[BaseModel], data: Any, error: Mapping[str, Any]) -> st
         if kind == "missing":
             return f"{prefix}the key {path[-1]!r} is required"
         return prefix + unknown_name("key", path[-1], _keys(model, path[:-1]))
-    place, message = _place(data, path), error["msg"]
+    place, message = _place(data, path), str(error["msg"])
     if kind == "value_error":
         return (f"{place}: " if place else "") + message.removeprefix("Value error, ")
     if kind in ("model_type", "dict_type"):

@@ -37,6 +37,9 @@ class Entry:
         budgets: Its own budgets, in place of the experiment's.
     """
 
+    KEYS: ClassVar[tuple[str, ...]]
+    """The keys that are the experiment's; any other is an option."""
+
     PATH_OPTION: ClassVar[str]
     """The option of our own problems or solvers that is a path."""
 
@@ -100,6 +103,7 @@ class Entry:
 class ProblemEntry(Entry):
     """A problem. With `instances`, each macroreplication plays another random instance of it."""
 
+    KEYS = ("name", "label", "budget", "instances", "delta")
     PATH_OPTION = "file"
 
     instances: str | None
@@ -149,9 +153,10 @@ class ProblemEntry(Entry):
 class SolverEntry(Entry):
     """A solver. With `problems`, it plays only those that have these labels."""
 
+    KEYS = ("name", "label", "budget", "problems")
     PATH_OPTION = "policy"
 
-    problems: tuple[str, ...] | None
+    problems: tuple[str, ...]
 
     @classmethod
     def parse(cls, item: Any, folder: Path) -> "SolverEntry":
@@ -162,7 +167,7 @@ class SolverEntry(Entry):
         problems = options.pop("problems", None)
         if problems is not None and not (problems and isinstance(problems, list | tuple)):
             raise InputTypeError(f"problems must be a list of labels; got {problems!r}")
-        return cls(source, options, folder, label, budgets, problems and tuple(problems))
+        return cls(source, options, folder, label, budgets, tuple(problems or ()))
 
     def build(self) -> Agent:
         """Return an agent that no run has touched."""

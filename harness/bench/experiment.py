@@ -1,5 +1,6 @@
 """An experiment, read from its file or dict and checked before anything runs."""
 
+import difflib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,8 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from simgym.core.checks import check_choice, check_int, check_real
-from simgym.core.errors import InputError, InputTypeError, MissingExtraError
-from simgym.core.problem import Problem
+from simgym.core.errors import InputError, InputTypeError, MissingExtraError, unknown_name
+from simgym.core.problem import Optimum, Problem
 from simgym.core.space import Space
 from simgym.core.streams import check_seed
 from simgym.harness.bench.entries import Entry, ProblemEntry, SolverEntry, check_budgets
@@ -35,11 +36,15 @@ class _File(Table):
 
 @dataclass(frozen=True)
 class Experiment:
-    """A plan, and how to build the problems and solvers that it has by label."""
+    """A plan, and how to build the problems and solvers that it has by label.
+
+    An optimum may take a search to find, so workers are sent those of the problems as first built.
+    """
 
     plan: Plan
     problems: dict[str, ProblemEntry]
     solvers: dict[str, SolverEntry]
+    optima: dict[str, Optimum | None]
 
 
 def check_experiment(
@@ -59,25 +64,26 @@ def check_experiment(
         solvers = _entries(SolverEntry, "solvers", file.solvers, folder)
         built, solver_plans = {}, {}
         for label, problem in problems.items():
-            with _at(f"problem {label!r}"):
+            with _at(f"problem {label!r}"), _misspelt_keys(problem):
                 built[label] = problem.build()
         spaces = {label: problem.space for label, problem in built.items()}
         for label, solver in solvers.items():
             cases = _cases(solver, problems, budgets)
-            with _at(f"solver {label!r}"):
+            with _at(f"solver {label!r}"), _misspelt_keys(solver):
                 solver_plans[label] = _solver_plan(solver, cases, spaces)
         count = sum(len(solver.cases) for solver in solver_plans.values())
         check_int("the number of runs", count * settings["macroreplications"], high=MAX_RUNS)
-        problem_plans = {}
+        optima, problem_plans = {}, {}
         for label, problem in problems.items():
             with _at(f"problem {label!r}"):
-                problem_plans[label] = _problem_plan(problem, built[label])
+                optima[label] = optimum = built[label].optimum
+                problem_plans[label] = _problem_plan(problem, built[label], optimum)
         plan = Plan(**settings, problems=problem_plans, solvers=solver_plans, tables=list(tables))
         if idle := problems.keys() - {case.problem for case in plan.cases}:
             raise InputError(f"no solver plays the problem {min(idle)!r}")
         if len(set(plan.cases.values())) < len(plan.cases):
             raise InputError("a problem's label equals another's with its budget; change it")
-    return Experiment(plan, problems, solvers)
+    return Experiment(plan, problems, solvers, optima)
 
 
 @contextmanager
@@ -89,6 +95,18 @@ def _at(place: object) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from error
     except Exception as error:
         raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+
+
+@contextmanager
+def _misspelt_keys(entry: Entry) -> Iterator[None]:
+    """An option that is refused may have been meant as one of the entry's own keys."""
+    try:
+        yield
+    except InputTypeError as error:
+        for key in entry.options:
+            if repr(key) in str(error) and difflib.get_close_matches(key, entry.KEYS, cutoff=0.75):
+                raise InputError(unknown_name("key", key, entry.KEYS)) from error
+        raise
 
 
 def _entries(kind: type[E], key: str, items: Any, folder: Path) -> dict[str, E]:
@@ -136,8 +154,7 @@ def _solver_plan(entry: SolverEntry, cases: list[Case], spaces: Mapping[str, Spa
     return SolverPlan(**_identity(entry, agent), protocol=protocol, training_cost=cost, cases=cases)
 
 
-def _problem_plan(entry: ProblemEntry, problem: Problem) -> ProblemPlan:
-    optimum = problem.optimum
+def _problem_plan(entry: ProblemEntry, problem: Problem, optimum: Optimum | None) -> ProblemPlan:
     if optimum is not None:
         with _at("its optimum"):
             problem.space.levels(optimum.design)

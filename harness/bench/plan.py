@@ -92,7 +92,7 @@ class Plan(BaseModel):
         played = {label: set(solver.cases) for label, solver in self.solvers.items()}
         return [(case, label) for case in self.cases for label in played if case in played[label]]
 
-    def keys(self) -> Iterator[RunKey]:
+    def run_keys(self) -> Iterator[RunKey]:
         """Yield every run, macroreplication by macroreplication: any early part is balanced."""
         pairings = self.pairings
         for macroreplication in range(self.macroreplications):

@@ -83,7 +83,8 @@ class Player:
 
     def _new_scorer(self, label: str, instance: int) -> Scorer:
         problem = self._experiment.problems[label].build(instance)
-        return Scorer(problem, self._plan.seed, self._plan.post_replications)
+        optimum = problem.optimum if instance else self._experiment.optima[label]
+        return Scorer(problem, optimum, self._plan.seed, self._plan.post_replications)
 
 
 def _json(value: Any) -> str:

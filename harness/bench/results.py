@@ -130,8 +130,19 @@ def read_results(store: Store, folder: Path | None) -> Results:
         for m, spent, design, value, exact, random_gap, seconds, gaps in store.rows(case, solver):
             reference = references.get(instance(case.problem, m), 0.0)
             curve = np.frombuffer(gaps, "<f8") - reference + 0.0  # adding 0 makes -0 into 0
-            found = tuple(json.loads(design)), value, float(curve[-1]), bool(exact)
-            runs.append(
-                RunResult(*case, solver, m, spent, *found, random_gap - reference, seconds, curve)
+            run = RunResult(
+                case.problem,
+                case.budget,
+                solver,
+                m,
+                spent,
+                tuple(json.loads(design)),
+                value,
+                float(curve[-1]),
+                bool(exact),
+                random_gap - reference,
+                seconds,
+                curve,
             )
+            runs.append(run)
     return Results(runs, store.failures(), store.versions, folder and folder.resolve(), plan)

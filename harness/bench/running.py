@@ -53,10 +53,10 @@ def run_experiment(
         checked = _read(experiment, folder, workers, progress)
         store = stack.enter_context(write_store(folder, checked.plan))
         total = len(checked.plan.pairings) * checked.plan.macroreplications
-        done = sum(map(store.has, checked.plan.keys()))
+        done = sum(map(store.has, checked.plan.run_keys()))
         if done < total:
             store.note_versions()
-            missing = (key for key in checked.plan.keys() if not store.has(key))  # noqa: SIM118
+            missing = (key for key in checked.plan.run_keys() if not store.has(key))
             if scheduler is not None:
                 outcomes = backends.on_cluster(checked, missing, scheduler)
             elif workers > 1:

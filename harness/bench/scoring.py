@@ -6,7 +6,7 @@ import statistics
 from typing import NamedTuple
 
 from simgym.core.errors import SimulationError
-from simgym.core.problem import Problem
+from simgym.core.problem import Optimum, Problem
 from simgym.core.streams import derive_seed
 from simgym.core.types import Design
 
@@ -26,11 +26,13 @@ class Score(NamedTuple):
 class Scorer:
     """Scores designs by theory where there is some, and else on one set of common replications."""
 
-    def __init__(self, problem: Problem, seed: int, post_replications: int) -> None:
+    def __init__(
+        self, problem: Problem, optimum: Optimum | None, seed: int, post_replications: int
+    ) -> None:
         self.problem, self._replications = problem, post_replications
         self._seed, self._sign = derive_seed(seed, "scoring"), 1 if problem.maximize else -1
-        optimum = problem.optimum
-        self._best = optimum and problem.space.design(problem.space.levels(optimum.design))
+        space = problem.space
+        self._best = None if optimum is None else space.design(space.levels(optimum.design))
         self._exact = functools.lru_cache(_CACHED_DESIGNS)(problem.exact_value)
         self._estimate = functools.lru_cache(_CACHED_DESIGNS)(self._simulate)
 

@@ -140,7 +140,7 @@ class Analysis:
         }
         scores = {s: estimate(values) for s, values in Group(title, cases, curves).scores.items()}
         ranked = sorted(
-            (solver for solver, score in scores.items() if score.count),
+            (solver for solver, score in scores.items() if score.size),
             key=lambda solver: (self.is_pretrained(solver), scores[solver].mean),
         )
         return Group(title, cases, {solver: curves[solver] for solver in ranked})

@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
 
     mean: float
     half_width: float
-    count: int
+    size: int
 
 
 class Difference(NamedTuple):

@@ -57,7 +57,8 @@ def verdict(analysis: Analysis, group: Group) -> str:
 
 def ranking_table(analysis: Analysis, group: Group) -> TextTable:
     """Return the solvers, best first. Pretrained ones are numbered apart, as P1, P2, ..."""
-    ranks, protocols = {}, any(solver.protocol for solver in analysis.plan.solvers.values())
+    ranks: dict[str, str] = {}
+    protocols = any(solver.protocol for solver in analysis.plan.solvers.values())
     for pretrained, solvers in itertools.groupby(group.scores, analysis.is_pretrained):
         ranks |= {s: f"P{i}" if pretrained else str(i) for i, s in enumerate(solvers, 1)}
     rows = []
@@ -203,8 +204,8 @@ def with_interval(found: Estimate) -> str:
 
 
 def _counted(analysis: Analysis, found: Estimate) -> str:
-    short = found.count < analysis.plan.macroreplications
-    return with_interval(found) + (f" (n={found.count})" if short else "")
+    short = found.size < analysis.plan.macroreplications
+    return with_interval(found) + (f" (n={found.size})" if short else "")
 
 
 def _difference(found: Difference) -> list[str]:
