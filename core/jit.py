@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import inspect
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -83,6 +82,5 @@ def _sources(module: dict[str, Any], found: set[str]) -> set[str]:
     return found
 
 
-@cache
 def _digest(file: str) -> str:
     return hashlib.sha256(Path(file).read_bytes()).hexdigest()

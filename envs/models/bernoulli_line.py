@@ -95,4 +95,5 @@ class BernoulliLine(Line):
 
 _OPTIMA: dict[tuple[float, tuple[float, ...], int], Optimum] = {
     (0.01, _PUBLISHED_RATES[:5], 15): Optimum((3, 3, 4, 5), 0.9501297668),
+    (0.01, _PUBLISHED_RATES, 20): Optimum((2, 2, 2, 3, 2, 3, 3, 2, 1), 0.9260695674, proven=False),
 }
