@@ -1,7 +1,8 @@
 """Rules for the moves of the partition environment, and the solver that follows such a rule."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,21 @@ def greedy_move(observations: Observation) -> IntArray:
     """Return the move to the most promising region, for one observation or each of several."""
     moves: IntArray = observations[..., HEADER + BEST_INDEX :: FEATURES].argmax(axis=-1)
     return moves
+
+
+def greedy_options(sampling: Sampling) -> dict[str, Any]:
+    """Return the options with which `np` is the greedy policy of `PartitionEnv`."""
+    options = asdict(sampling)
+    points = options.pop("points")
+    return options | {
+        "points_per_region": points,
+        "surrounding_points": points,
+        "sampling": "uniform",
+        "backtrack": "parent",
+        "finish": "visits",
+        "inherit": False,
+        "use_hints": False,
+    }
 
 
 def follow(search: Search, sampling: Sampling, choose: Callable[[Walk], int]) -> Steps[None]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simgym.core.checks import check_bool, check_choice, check_int
-from simgym.core.errors import InputError
+from simgym.core.errors import InputError, InputTypeError, unknown_name
 from simgym.core.problem import Problem
 from simgym.core.space import Space
 from simgym.core.streams import derive_seed
@@ -16,6 +16,7 @@ from simgym.envs.instances import SPLITS
 from simgym.envs.source import Source
 
 MAX_ALTERNATIVES = 100_000
+_ARGUMENTS = ("problem", "budget", "k", "designs", "batch", "unequal_costs", "reward", "instances")
 _STEP, _LARGEST = 1e-4, 1e6
 
 
@@ -54,7 +55,7 @@ def _random_normals(k: int, unequal_costs: bool, rng: np.random.Generator) -> In
     deviations = 2 ** rng.uniform(1, 3) * 2 ** rng.uniform(-1, 1, k)
     costs = 3 ** rng.uniform(-1, 1, k) if unequal_costs else np.ones(k)
     steps = np.rint(np.stack([means, deviations, costs], axis=1) / _STEP).astype(np.int64)
-    return steps + np.array([_ZERO, 0, -1])
+    return np.asarray(steps + np.array([_ZERO, 0, -1]))
 
 
 class Alternatives:
@@ -78,7 +79,7 @@ class Alternatives:
         self._split = "train" if instances is None else check_choice("instances", instances, SPLITS)
         if problem is None:
             if parameters:
-                raise InputError(f"unknown argument {next(iter(parameters))!r} of Selection-v0")
+                raise InputTypeError(unknown_name("argument", next(iter(parameters)), _ARGUMENTS))
             problem, instances = Normal(), None
         self._source = Source(problem, parameters, instances)
         self.problem = self._source.problem

@@ -46,7 +46,7 @@ class SearchEnv(gymnasium.Env[Observation, Action], ABC):
     def scene(self) -> Scene:
         """Return what `render` shows."""
 
-    def render(self) -> Frame | None:  # type: ignore[override]
+    def render(self) -> Frame | None:
         """Return the search so far as text or as an image, as `render_mode` says."""
         return self.scene().render(self.render_mode)
 
@@ -77,6 +77,6 @@ def started(state: T | None) -> T:
     return state
 
 
-def unit_box(size: int) -> gymnasium.spaces.Box:
+def unit_box(size: int) -> gymnasium.Space[Any]:
     """Return the space of observations with this many entries."""
     return gymnasium.spaces.Box(-1, 1, (size,), np.float32)

@@ -17,6 +17,22 @@ _HALF_TO_DOUBLE = (0.5, 2.0)
 
 # What each family varies, and the range of the log-uniform factor on each of its numbers.
 _FACTORS: dict[str, dict[str, tuple[float, float]]] = {
+    "tandem-shop": {"service_means": (0.5, 1.8), "machine_cost": _HALF_TO_DOUBLE},
+    "forklift-shop": {
+        "service_means": (0.7, 1.4),
+        "arrival_rate": (0.8, 1.25),
+        "speed": (0.7, 1.4),
+    },
+    "production-line": {
+        "service_means": (0.7, 1.4),
+        "machine_cost": _HALF_TO_DOUBLE,
+        "buffer_cost": _HALF_TO_DOUBLE,
+    },
+    "engine-line": {
+        "cycle_minutes": (0.95, 1.05),
+        "uptime_minutes": _HALF_TO_DOUBLE,
+        "repair_minutes": _HALF_TO_DOUBLE,
+    },
     "periodic-inventory": {
         "demand_mean": (1.0, 2.8),
         "order_cost": (0.5, 3.0),
@@ -42,19 +58,29 @@ def random_instance(name: str, seed: int, split: str = "train", **parameters: An
     base = make_problem(name, **parameters)
     parity = SPLITS.index(check_choice("split", split, SPLITS))
     own_seed = derive_seed(check_seed(seed), "instance", name) // 2 * 2 + parity
-    rng = np.random.default_rng(own_seed)
-    drawn: dict[str, Any]
-    if name == "tsp":
-        if parameters.get("file") is not None:
-            raise InputError("a TSPLIB file is one instance; leave out file to draw random cities")
-        drawn = {"city_seed": own_seed}
-    elif name == "machine-allocation":
-        drawn = _reshuffle_loads(base, rng)
-    else:
-        drawn = {
-            key: _scale(getattr(base, key), *ends, rng) for key, ends in _FACTORS[name].items()
-        }
-    return make_problem(name, **(parameters | drawn))
+    return make_problem(name, **(parameters | _draw(name, base, own_seed)))
+
+
+def _draw(name: str, base: Any, seed: int) -> dict[str, Any]:
+    """Return the parameters in which an instance differs from the problem `base`."""
+    rng = np.random.default_rng(seed)
+    match name:
+        case "tsp":
+            if base.file is not None:
+                raise InputError("a TSPLIB file is one instance; leave it out for random cities")
+            return {"city_seed": seed}
+        case "machine-allocation":
+            return _reshuffle_loads(base, rng)
+        case "bernoulli-line":
+            chances = _scale((0.03,) * base.machines, 1 / 3, 3, rng)
+            return {"failure_rates": tuple(chance / base.slot_length for chance in chances)}
+        case "three-stage":  # its rates are its variables, so only the window can change
+            warmup, measured = _scale((base.warmup_parts, base.measured_parts), 0.5, 2, rng)
+            return {
+                "warmup_parts": int(warmup) // 2 * 2 + seed % 2,
+                "measured_parts": max(2, round(measured)),
+            }
+    return {key: _scale(getattr(base, key), *ends, rng) for key, ends in _FACTORS[name].items()}
 
 
 def _scale(value: Any, low: float, high: float, rng: np.random.Generator) -> Any:

@@ -53,7 +53,8 @@ class SelectionEnv(SearchEnv[np.integer]):
     ## Reward
     - "output": the batch's mean output, negated if the problem minimises.
     - "final": 0 until the last step; then the leader's true value, signed likewise.
-    - "progress": the fall in the log of the expected opportunity cost, as the samples give it.
+    - "progress": the rise in the mean of the true values, standardised over the alternatives and
+      weighted by exp(-3 z), the leader by 1. It is a smooth "final", paid step by step.
 
     `info` has the batch's mean raw `output`, and at the end the leader's number, `selected`.
 
@@ -117,7 +118,7 @@ class SelectionEnv(SearchEnv[np.integer]):
 
     def regret(self) -> float:
         """Return how far the leader truly is from the best alternative. It is not for policies."""
-        return float(started(self._running).regrets()[0])
+        return float(started(self._running).regrets(_ONLY)[0])
 
     def _observe(self) -> tuple[Observation, Info]:
         return self._trials.tally.observe()[0], {"action_mask": self.action_masks().astype(np.int8)}
@@ -137,10 +138,10 @@ class SelectionVectorEnv(NativeVectorEnv):
     def action_masks(self) -> Mask:
         return self._trials.tally.affordable()
 
-    def regrets(self) -> FloatArray:
-        """Return each member's `regret()`."""
-        started(self._ended)
-        return self._trials.regrets()
+    def regrets(self, mask: Mask | None = None) -> FloatArray:
+        """Return the `regret()` of each member, or of each that the mask names."""
+        members = np.arange(len(started(self._ended)))
+        return self._trials.regrets(members if mask is None else members[mask])
 
     def _start(self, member: int, rng: np.random.Generator) -> None:
         self._trials.start(member, rng)

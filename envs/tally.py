@@ -1,6 +1,5 @@
 """What a policy knows of k alternatives, for many selection episodes at once."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ FEATURES = 8
 _PRIOR_WEIGHT = 2  # degrees of freedom that each variance borrows from the pooled one
 _UNTRIED_COUNT = 0.25
 _Z_SCALE = 2.0
-_SMALLEST_LOSS = 1e-2  # in pooled standard deviations
+_SHARPNESS = 3.0
 
 
 class _Standing(NamedTuple):
@@ -97,18 +96,12 @@ class Tally:
             observations[:, 1 + i :: FEATURES] = column
         return observations
 
-    def potential(self) -> FloatArray:
-        """Return minus the log of each member's expected opportunity cost, given its samples.
-
-        The cost is Chick and Inoue's (2001) bound: the sum of the losses to each rival alone.
-        """
-        from scipy.special import ndtr
-
+    def weights(self) -> FloatArray:
+        """Return a soft recommendation: weights that sum to 1 and fall with z."""
         standing = self._standing()
-        z = np.minimum(standing.z, 30)
-        losses = standing.spreads * (np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
-        potential: FloatArray = -np.log(losses.sum(axis=1) + _SMALLEST_LOSS)
-        return potential
+        odds = np.where(standing.leads, 1, np.exp(-_SHARPNESS * np.minimum(standing.z, 100)))
+        weights: FloatArray = odds / odds.sum(axis=1, keepdims=True)
+        return weights
 
     def _standing(self) -> _Standing:
         tried, at = self.counts > 0, (np.arange(len(self.counts)), self.leaders())

@@ -52,9 +52,7 @@ class Trials:
         positions = len(self._alternatives.problem.space.shape)
         self._levels = np.zeros((members, self.k, positions), dtype=np.int64)
         self._streams = np.zeros((members, self.k), dtype=np.uint64)
-        self._first_potential = (
-            float(Tally(1, self.k, 1, 1).potential()[0]) if reward == "progress" else 0
-        )
+        self._worths = np.zeros((members, self.k))
         self._potentials = np.zeros(members)
 
     def start(self, member: int, rng: np.random.Generator) -> None:
@@ -67,7 +65,10 @@ class Trials:
         for cost in set(costs):
             check_real("the cost of a design", cost, above=0)
         self.tally.clear(member, costs)
-        self._potentials[member] = self._first_potential
+        if self._reward == "progress":
+            values = np.array([self._value(member, i) for i in range(self.k)])
+            self._worths[member] = (values - values.mean()) / (values.std() or 1)
+            self._potentials[member] = 0  # the weights start equal
 
     def step(self, members: IntArray, chosen: IntArray) -> tuple[FloatArray, Mask, FloatArray]:
         """Give each of these members' chosen alternative a batch.
@@ -89,7 +90,7 @@ class Trials:
         if self._reward == "output":
             rewards[members[paid]] = self._sign * outputs[members[paid]]
         elif self._reward == "progress":
-            potentials = tally.potential()
+            potentials = (tally.weights() * self._worths).sum(axis=1)
             rewards[members] = (potentials - self._potentials)[members]
             self._potentials = potentials
         elif ended.any():
@@ -118,12 +119,14 @@ class Trials:
         leaders = self.tally.leaders().tolist()
         return [designs[i] for designs, i in zip(self.designs, leaders, strict=True)]
 
-    def regrets(self) -> FloatArray:
-        """Return how far each member's leader truly is from its best alternative."""
-        values = np.array(
-            [[self._value(member, i) for i in range(self.k)] for member in range(len(self.designs))]
+    def regrets(self, members: IntArray) -> FloatArray:
+        """Return how far each of these members' leader truly is from its best alternative."""
+        values = np.reshape(
+            [self._value(member, i) for member in members.tolist() for i in range(self.k)],
+            (-1, self.k),
         )
-        return np.asarray(values.max(axis=1) - values[np.arange(len(values)), self.tally.leaders()])
+        chosen = values[np.arange(len(members)), self.tally.leaders()[members]]
+        return np.asarray(values.max(axis=1) - chosen)
 
     def scene(self, member: int) -> Scene:
         """Return a picture of a member's episode: the alternatives with the best means."""

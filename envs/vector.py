@@ -102,5 +102,5 @@ class NativeVectorEnv(VectorEnv[Observation, IntArray, Any], ABC):
 
 
 def column(key: str, values: Any, present: Mask) -> Info:
-    """Return an entry of a vector environment's `info`, with the mask of the members that have it."""
+    """Return an entry of a vector `info`, with the mask of the members that have it."""
     return {key: values, f"_{key}": present} if present.any() else {}

@@ -97,7 +97,7 @@ class Walk:
                 self.found = finished.value
 
     def move(self, action: int) -> tuple[Design, float] | None:
-        """Move, and return the best point of the chosen region and its index, if it was surveyed."""
+        """Move, and return the chosen region's best point and index, if it was surveyed."""
         found, self.found, subregions = self.found, None, self.subregions
         if found is None:
             return None
@@ -111,8 +111,7 @@ class Walk:
         if self.node.single:
             design = found.designs[chosen]
             self._visits[design] += 1
-            if self.favourite is None or self._visits[design] > self._visits[self.favourite]:
-                self.favourite = design
+            self.favourite = max(self._visits, key=self._visits.__getitem__)
         return found.designs[chosen], float(found.indices[chosen])
 
     def mask(self) -> Mask:

@@ -24,7 +24,7 @@ def train_command(
         typer.Option(
             "--option",
             metavar="KEY=VALUE",
-            help="Change members, rollout, width, learning_rate, gamma or entropy.",
+            help="Change members, rollout, epochs, gamma, width, learning_rate or entropy.",
         ),
     ] = None,
 ) -> None:

@@ -22,7 +22,7 @@ class RowNetwork(nn.Module):
         self.own = nn.Identity() if pooled else nn.Linear(width, width, bias=False)
 
     def forward(self, observations: Tensor) -> Tensor:
-        rows = observations[:, self._header :].unflatten(1, (-1, self._features))
+        rows = observations[:, self._header :].reshape(len(observations), -1, self._features)
         present = rows.any(dim=2, keepdim=True)
         whole = self.whole(observations[:, None, : self._header])
         hidden = torch.relu(self.row(rows) + whole) * present
@@ -39,8 +39,8 @@ def plain_network(inputs: int, outputs: int, width: int) -> nn.Module:
     """Return a perceptron with two hidden layers, whose outputs start near 0."""
     last = nn.Linear(width, outputs)
     with torch.no_grad():
-        last.weight *= 0.01
-        last.bias *= 0
+        last.weight.mul_(0.01)
+        last.bias.zero_()
     return nn.Sequential(
         nn.Linear(inputs, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh(), last
     )

@@ -113,7 +113,7 @@ class Ppo(RlAgent):
 
 @dataclass
 class MaskedPpo(Ppo):
-    """PPO that leaves out the levels beyond a variable's feasible range (Huang and Ontañón 2022)."""
+    """PPO that masks the levels beyond a variable's feasible range (Huang and Ontañón 2022)."""
 
     _algorithm: ClassVar[str] = "masked-ppo"
 

@@ -80,7 +80,7 @@ class Policy:
     ) -> IntArray:
         """Return the action for one observation, or for each row of several.
 
-        That is the likeliest action that the masks allow or, given `rng`, one drawn from the policy.
+        That is the likeliest action that the masks allow or, given `rng`, one drawn at random.
         """
         observations = np.asarray(observations, dtype=np.float32)
         try:

@@ -4,19 +4,17 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import SyncVectorEnv
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
-from simgym.baselines.rl.adapter import Vector, as_vec_env
+from simgym.baselines.rl.adapter import as_vec_env
 from simgym.baselines.rl.algorithms import ALGORITHMS, build, fenced
-from simgym.baselines.rl.games import Game, game_of
+from simgym.baselines.rl.games import game_of
 from simgym.baselines.rl.policy import MAX_WIDTH, SETTINGS, Policy, Settings
 from simgym.core.checks import call_with, check_choice, check_int, check_real
 from simgym.core.errors import InputError, unknown_name
@@ -33,6 +31,7 @@ class Options:
     Args:
         members: The episodes that run side by side.
         rollout: The steps of each member between two updates.
+        epochs: PPO's passes over each rollout.
         width: Of the networks' hidden layers.
         learning_rate: At the start; it falls to 0.
         gamma: The discount.
@@ -41,6 +40,7 @@ class Options:
 
     members: int
     rollout: int
+    epochs: int
     gamma: float
     width: int = 32
     learning_rate: float = 5e-3
@@ -49,6 +49,7 @@ class Options:
     def __post_init__(self) -> None:
         for name, most in (("members", 4096), ("rollout", 4096), ("width", MAX_WIDTH)):
             object.__setattr__(self, name, check_int(name, getattr(self, name), 2, most))
+        object.__setattr__(self, "epochs", check_int("epochs", self.epochs, 1, 1000))
         check_real("gamma", self.gamma, 0, 1)
         check_real("learning_rate", self.learning_rate, above=0, high=1)
         check_real("entropy", self.entropy, 0)
@@ -65,18 +66,18 @@ class Options:
                 "train_freq": max(1, 64 // self.members),
                 "target_update_interval": size,
             }
-        shared |= {"ent_coef": self.entropy, "gae_lambda": 0.8}
+        shared |= {"ent_coef": self.entropy, "gae_lambda": 0.9}
         if algorithm == "a2c":
             return shared | {"n_steps": max(2, self.rollout // 4), "normalize_advantage": True}
         minibatch = self.members * (self.rollout // 8 if self.rollout % 8 == 0 else self.rollout)
-        return shared | {"n_steps": self.rollout, "batch_size": minibatch, "n_epochs": 3}
+        return shared | {"n_steps": self.rollout, "batch_size": minibatch, "n_epochs": self.epochs}
 
 
 # A design's output does not depend on earlier actions, so there the discount is 0.
 _DEFAULTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "selection": ("progress", {"members": 256, "rollout": 16, "gamma": 0.8}),
-    "partition": ("progress", {"members": 32, "rollout": 64, "gamma": 0.98}),
-    "design": ("output", {"members": 32, "rollout": 16, "gamma": 0.0}),
+    "selection": ("progress", {"members": 256, "rollout": 16, "epochs": 1, "gamma": 0.7}),
+    "partition": ("progress", {"members": 32, "rollout": 32, "epochs": 4, "gamma": 0.95}),
+    "design": ("output", {"members": 32, "rollout": 16, "epochs": 4, "gamma": 0.0}),
 }
 
 
@@ -98,14 +99,14 @@ def train(
         env: An id, such as "simgym/Selection-v0".
         steps: The least number of environment steps; the last rollout is completed.
         arguments: Of the environment. By default `instances` is "train", and `reward` is "progress"
-            or, for designs, "output". For Partition-v0, `problem` may be a list of names.
-        options: Any of `members`, `rollout`, `width`, `learning_rate`, `gamma` and `entropy`.
+            or, for designs, "output".
+        options: Any of members, rollout, epochs, gamma, width, learning_rate and entropy.
         progress: Is called with the steps done and their total.
     """
     check_choice("algorithm", algorithm, ALGORITHMS)
     steps, seed, env = check_int("steps", steps, 1, MAX_STEPS), check_seed(seed), _full_id(env)
     arguments = {"instances": "train", **(arguments or {})}
-    probe: Any = gymnasium.make(env, **_variants(env, arguments)[0])
+    probe: Any = gymnasium.make(env, **arguments)
     game = game_of(probe)
     if algorithm == "dqn" and game.kind == "design":
         raise InputError("dqn needs one action a step: use simgym/Partition-v0 or Selection-v0")
@@ -114,7 +115,7 @@ def train(
     if arguments["reward"] == "final":
         defaults = defaults | {"gamma": 1.0}
     chosen = call_with(Options, defaults | dict(options or {}), "training option")
-    members = VecMonitor(as_vec_env(_make_members(env, arguments, chosen.members, game)))
+    members = VecMonitor(as_vec_env(gymnasium.make_vec(env, chosen.members, **arguments)))
     members.seed(derive_seed(seed, "training"))
     members.action_space.seed(seed)
     folder = _claim(out)
@@ -148,28 +149,6 @@ def _full_id(env: str) -> str:
     if name not in known:
         raise InputError(unknown_name("environment", env, known))
     return name
-
-
-def _variants(env: str, arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Return the arguments once for each problem that they name."""
-    problems = arguments.get("problem")
-    if isinstance(problems, str):
-        problems = [name.strip() for name in problems.split(",")]
-    if not isinstance(problems, list | tuple) or not problems:
-        return [dict(arguments)]
-    if len(problems) > 1 and env != "simgym/Partition-v0":
-        raise InputError("only simgym/Partition-v0 trains on several problems at once")
-    return [{**arguments, "problem": problem} for problem in problems]
-
-
-def _make_members(env: str, arguments: Mapping[str, Any], count: int, game: Game) -> Vector:
-    variants = _variants(env, arguments)
-    if game.kind != "partition":
-        return gymnasium.make_vec(env, count, **variants[0])
-    makers = [partial(gymnasium.make, env, disable_env_checker=True, **each) for each in variants]
-    if len({str(make().action_space) for make in makers}) > 1:
-        raise InputError("these problems differ in their numbers of subregions; train them apart")
-    return SyncVectorEnv([makers[i % len(makers)] for i in range(count)])
 
 
 def _claim(out: str | os.PathLike[str]) -> Path:
