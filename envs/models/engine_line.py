@@ -33,7 +33,7 @@ class EngineLine(Model):
         fixed_cost: The costs that no design changes, the paper's K.
         place_cost: The cost of a place in a buffer.
         warmup_hours: The time before counting starts, from an empty line.
-        measured_hours: The time over which engines are counted: two working weeks.
+        hours: The time over which engines are counted: two working weeks.
     """
 
     cycle_minutes: tuple[float, ...] = (2.3, 2.4, 2.35, 2.4, 2.25)
@@ -44,7 +44,7 @@ class EngineLine(Model):
     fixed_cost: float = 2_000_000.0
     place_cost: float = 1000.0
     warmup_hours: float = 8.0
-    measured_hours: float = 80.0
+    hours: float = 80.0
 
     maximize = False
 
@@ -62,8 +62,8 @@ class EngineLine(Model):
         )
         for name in ("fixed_cost", "place_cost", "warmup_hours"):
             self._check(name, check_real, 0, MOST)
-        self._check("measured_hours", check_real, LEAST, MOST)
-        self._check_length("cycle_minutes", "uptime_minutes", "warmup_hours", "measured_hours")
+        self._check("hours", check_real, LEAST, MOST)
+        self._check_length("cycle_minutes", "uptime_minutes", "warmup_hours", "hours")
 
     @cached_property
     def space(self) -> Space:  # type: ignore[override]
@@ -81,13 +81,13 @@ class EngineLine(Model):
             self.cycle_cv**-2 if self.cycle_cv > LEAST else 0.0,
             (self.fixed_cost, self.place_cost),
             60 * self.warmup_hours,
-            60 * (self.warmup_hours + self.measured_hours),
+            60 * (self.warmup_hours + self.hours),
         )
 
     @property
     def _draws(self) -> float:
         # Times are drawn for a block of engines at once, however short the run.
-        engines = max(128, 60 * (self.warmup_hours + self.measured_hours) / max(self.cycle_minutes))
+        engines = max(128, 60 * (self.warmup_hours + self.hours) / max(self.cycle_minutes))
         times = zip(self.cycle_minutes, self.uptime_minutes, strict=True)
         return engines * sum(2 + 2 * cycle / uptime for cycle, uptime in times)
 

@@ -35,7 +35,7 @@ class ForkliftShop(Model):
     takes the nearest idle forklift.
 
     Attributes:
-        profits: "equal" takes `job_profit` and `machine_cost` as they are. "adjusted" scales each
+        profits: "equal" takes `price` and `machine_cost` as they are. "adjusted" scales each
             by the job type's or the station's total mean service time, over the largest total.
         service_scale: A factor on all service times; 2 gives the results of the thesis.
         routes: For each job type, the stations that it visits, numbered from 1.
@@ -45,13 +45,13 @@ class ForkliftShop(Model):
         mix: The share of each job type.
         distances: The feet from each station to each; the last is the shop's entrance and exit.
         speed: A forklift's feet a second.
-        job_profit: The profit of a finished job, for each type or for all.
+        price: The profit of a finished job, for each type or for all.
         machine_cost: The cost of a machine, for each station or for all.
         forklift_cost: The cost of a forklift.
         max_machines: The most machines at a station.
         max_forklifts: The most forklifts.
         warmup_hours: The time before counting starts, from an empty shop.
-        measured_hours: The time over which finished jobs are counted.
+        hours: The time over which finished jobs are counted.
     """
 
     profits: str = "equal"
@@ -74,19 +74,19 @@ class ForkliftShop(Model):
         (150, 213, 150, 213, 150, 0),
     )
     speed: float = 5.0
-    job_profit: float | tuple[float, ...] = 2.0
+    price: float | tuple[float, ...] = 2.0
     machine_cost: float | tuple[float, ...] = 250.0
     forklift_cost: float = 50.0
     max_machines: int = 10
     max_forklifts: int = 6
     warmup_hours: float = 120.0
-    measured_hours: float = 800.0
+    hours: float = 800.0
 
     maximize = True
 
     def __post_init__(self) -> None:
         self._check("profits", check_choice, ("equal", "adjusted"))
-        for name in ("service_scale", "arrival_rate", "speed", "measured_hours"):
+        for name in ("service_scale", "arrival_rate", "speed", "hours"):
             self._check(name, check_real, LEAST, MOST)
         for name in ("forklift_cost", "warmup_hours"):
             self._check(name, check_real, 0, MOST)
@@ -94,10 +94,10 @@ class ForkliftShop(Model):
             self._check(name, check_int, 1, _MAX_MACHINES)
         self._check("service_shape", check_real, 0.01, 10**6)
         self._check_layout()
-        self._check("job_profit", check_each, len(self.routes), 0, MOST)
+        self._check("price", check_each, len(self.routes), 0, MOST)
         self._check("machine_cost", check_each, len(self.distances) - 1, 0, MOST)
-        check_real("arrival_rate × (warmup_hours + measured_hours)", self._jobs, high=MAX_JOBS)
-        self._check_length("routes", "arrival_rate", "warmup_hours", "measured_hours")
+        check_real("arrival_rate × (warmup_hours + hours)", self._jobs, high=MAX_JOBS)
+        self._check_length("routes", "arrival_rate", "warmup_hours", "hours")
 
     def _check_layout(self) -> None:
         places = range(2, MAX_STATIONS + 2)
@@ -131,7 +131,7 @@ class ForkliftShop(Model):
         )[1:]
         profits, costs = (
             np.multiply(price, hours / hours.max() if self.profits == "adjusted" else hours**0)
-            for price, hours in ((self.job_profit, by_type), (self.machine_cost, by_station))
+            for price, hours in ((self.price, by_type), (self.machine_cost, by_station))
         )
         return profits, np.append(costs, self.forklift_cost)
 
@@ -153,12 +153,12 @@ class ForkliftShop(Model):
             self.service_shape,
             costs,
             self.warmup_hours,
-            self.warmup_hours + self.measured_hours,
+            self.warmup_hours + self.hours,
         )
 
     @property
     def _jobs(self) -> float:
-        return self.arrival_rate * (self.warmup_hours + self.measured_hours)
+        return self.arrival_rate * (self.warmup_hours + self.hours)
 
     @property
     def _draws(self) -> float:

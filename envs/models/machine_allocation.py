@@ -52,7 +52,7 @@ class MachineAllocation(Model):
         routes: For each product type, the stations that it visits, numbered from 1.
         arrival_rates: For each product type, its Poisson arrivals an hour.
         warmup_hours: The time before measuring starts, from an empty shop.
-        measured_hours: The time over which the work in process is averaged.
+        hours: The time over which the work in process is averaged.
     """
 
     stations: int | None = None
@@ -61,7 +61,7 @@ class MachineAllocation(Model):
     routes: tuple[tuple[int, ...], ...] | None = None
     arrival_rates: tuple[float, ...] | None = None
     warmup_hours: float = 100.0
-    measured_hours: float = 400.0
+    hours: float = 400.0
 
     maximize = False
 
@@ -91,10 +91,10 @@ class MachineAllocation(Model):
                 f"the most is {_MAX_SERVERS:,}"
             )
         self._check("warmup_hours", check_real, 0, MOST)
-        self._check("measured_hours", check_real, 1e-6 * (1 + self.warmup_hours), MOST)
-        jobs = sum(self._rates) * (self.warmup_hours + self.measured_hours)
-        check_real("arrival_rates × (warmup_hours + measured_hours)", jobs, high=MAX_JOBS)
-        self._check_length("routes", "arrival_rates", "warmup_hours", "measured_hours")
+        self._check("hours", check_real, 1e-6 * (1 + self.warmup_hours), MOST)
+        jobs = sum(self._rates) * (self.warmup_hours + self.hours)
+        check_real("arrival_rates × (warmup_hours + hours)", jobs, high=MAX_JOBS)
+        self._check_length("routes", "arrival_rates", "warmup_hours", "hours")
 
     @cached_property
     def space(self) -> Space:  # type: ignore[override]
@@ -155,9 +155,9 @@ class MachineAllocation(Model):
         firsts = np.cumsum([0, *map(len, self._routes)])
         gaps = np.zeros(len(stations) + 1)
         gaps[firsts] = [*(1 / rate for rate in self._rates), np.inf]
-        end = self.warmup_hours + self.measured_hours
+        end = self.warmup_hours + self.hours
         return stations, gaps, np.array(self._means), self.warmup_hours, end
 
     @property
     def _draws(self) -> float:
-        return (sum(self._rates) + sum(self._flows)) * (self.warmup_hours + self.measured_hours)
+        return (sum(self._rates) + sum(self._flows)) * (self.warmup_hours + self.hours)

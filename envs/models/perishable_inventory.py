@@ -108,6 +108,6 @@ class PerishableInventory(Model):
 
 # From benchmarks/best_known.py.
 _BEST_KNOWN = {
-    PerishableInventory(): Optimum((-10.0, 23.75), 2178.6, proven=False),
-    PerishableInventory("exponential"): Optimum((-11.25, 24.25), 2319.9, proven=False),
+    PerishableInventory(): Optimum((-12.25, 25.25), 2162.1, proven=False),
+    PerishableInventory("exponential"): Optimum((-13.5, 23.5), 2312.2, proven=False),
 }

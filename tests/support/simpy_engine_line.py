@@ -34,5 +34,5 @@ def replicate(problem, design, seed):
         zip(p.cycle_minutes, p.uptime_minutes, p.repair_minutes, strict=True)
     ):
         env.process(station(j, *times))
-    env.run(60 * (p.warmup_hours + p.measured_hours))
+    env.run(60 * (p.warmup_hours + p.hours))
     return (p.fixed_cost + p.place_cost * sum(design)) / max(made, 1)

@@ -36,7 +36,7 @@ class Fleet:
 
 
 def prices(p):
-    profits, costs = p.job_profit, p.machine_cost
+    profits, costs = p.price, p.machine_cost
     if p.profits == "adjusted":
         by_type, by_station = [sum(means) for means in p.service_means], [0] * len(costs)
         for route, means in zip(p.routes, p.service_means, strict=True):
@@ -80,6 +80,6 @@ def replicate(problem, design, seed):
             env.process(job(rng.choices(range(len(p.mix)), p.mix)[0]))
 
     env.process(source())
-    env.run(p.warmup_hours + p.measured_hours)
+    env.run(p.warmup_hours + p.hours)
     income = sum(n * profit for n, profit in zip(finished, profits, strict=True))
     return income - sum(n * cost for n, cost in zip(design, costs, strict=True))

@@ -34,6 +34,6 @@ def replicate(problem, design, seed):
     env.run(env.timeout(p.warmup_hours))
     count(0)
     job_hours = 0.0
-    env.run(env.timeout(p.measured_hours))
+    env.run(env.timeout(p.hours))
     count(0)
-    return job_hours / p.measured_hours
+    return job_hours / p.hours
