@@ -14,12 +14,15 @@ from simgym.core.request import Request
 from simgym.core.space import Space
 from simgym.core.variables import Categorical, Integer, Permutation, Real
 from simgym.envs.catalogue import list_problems, make_problem
+from simgym.envs.kernels.threads import set_threads
 from simgym.harness.registry import list_solvers, make_solver
 from simgym.solvers import Agent, Search, Task
 
 if TYPE_CHECKING:
     from simgym.harness.conformance import check_solver
-    from simgym.optimization import Result, optimize
+    from simgym.harness.study.file import load_problem
+    from simgym.harness.study.result import Result
+    from simgym.optimization import optimize
 
 __all__ = [
     "Agent",
@@ -42,15 +45,18 @@ __all__ = [
     "envs",
     "list_problems",
     "list_solvers",
+    "load_problem",
     "make_problem",
     "make_solver",
     "optimize",
+    "set_threads",
 ]
 
 # Imported at first use, which keeps `import simgym` quick.
 _LAZY = {
-    "Result": "simgym.optimization",
+    "Result": "simgym.harness.study.result",
     "check_solver": "simgym.harness.conformance",
+    "load_problem": "simgym.harness.study.file",
     "optimize": "simgym.optimization",
 }
 

@@ -1,6 +1,10 @@
 """A Python function as a problem."""
 
-from collections.abc import Callable
+import inspect
+import math
+import reprlib
+import traceback
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,10 +12,12 @@ import numpy as np
 from simgym.core.checks import check_bool
 from simgym.core.errors import InputTypeError, SimulationError
 from simgym.core.problem import Optimum, Problem
+from simgym.core.rows import RowGenerator
 from simgym.core.space import Space
 from simgym.core.types import Design, FloatArray, IntArray, KeyArray, Levels
+from simgym.core.variables import Categorical, Integer, Permutation
 
-Model: TypeAlias = Callable[[dict[str, Any], np.random.Generator], float]
+Model: TypeAlias = Callable[[dict[str, Any], Any], Any]
 OfDesign: TypeAlias = Callable[[dict[str, Any]], float]
 
 
@@ -25,6 +31,8 @@ class FunctionProblem(Problem):
         cost: `cost(x)`, what a replication takes from the budget; 1 by default.
         exact: `exact(x)`, the true mean, if it is known. Benchmarks score by it.
         optimum: The best design and its value, if they are known.
+        vectorized: Whether the model runs many replications in one call. Each value of `x` is then
+            an array with a row for each, and so are every draw from `rng` and the result.
     """
 
     def __init__(
@@ -36,31 +44,56 @@ class FunctionProblem(Problem):
         cost: OfDesign | None = None,
         exact: OfDesign | None = None,
         optimum: Optimum | None = None,
+        vectorized: bool = False,
     ) -> None:
-        if not callable(model):
-            raise InputTypeError(f"model must be a function model(x, rng); got {model!r}")
+        check_function("model", model, "x", "rng")
         if not isinstance(space, Space):
-            raise InputTypeError(f"space must be a simgym.Space; got {space!r}")
+            raise InputTypeError(f"space must be a simgym.Space; got {reprlib.repr(space)}")
         for name, function in (("cost", cost), ("exact", exact)):
-            if function is not None and not callable(function):
-                raise InputTypeError(f"{name} must be a function {name}(x); got {function!r}")
+            if function is not None:
+                check_function(name, function, "x")
         self.model, self.space, self.optimum = model, space, optimum
         self.maximize = check_bool("maximize", maximize)
+        self.vectorized = check_bool("vectorized", vectorized)
         self._cost, self._exact = cost, exact
 
     def replicate(self, levels: IntArray, keys: KeyArray) -> FloatArray:
+        if self.vectorized:
+            return self.call_on_rows(levels, RowGenerator(keys))
         rows = zip(levels.tolist(), keys.tolist(), strict=True)
         return np.array([self.replicate_one(row, key) for row, key in rows], dtype=np.float64)
 
     def replicate_one(self, levels: Levels, key: int) -> float:
-        design = self.space.design(levels)
-        output = self.model(self.space.as_dict(design), np.random.default_rng(key))
+        if self.vectorized:
+            return super().replicate_one(levels, key)
+        return self.call(levels, key, np.random.default_rng(key))
+
+    def call(self, levels: Levels, key: int, rng: np.random.Generator) -> float:
+        """Return the model's finite output, given the generator seeded with `key`."""
         try:
-            return float(output)
-        except (TypeError, ValueError) as error:
-            raise SimulationError(
-                f"the model must return one number; for design {design} it gave {output!r}"
-            ) from error
+            output = self.model(self.space.as_dict(self.space.design(levels)), rng)
+        except (Exception, SystemExit) as error:
+            raise failure(self.space, levels, key, explain(error)) from error
+        try:
+            number = math.nan if isinstance(output, str | bytes) else float(output)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise failure(self.space, levels, key, not_a_number(output))
+        return number
+
+    def call_on_rows(self, levels: IntArray, rng: RowGenerator) -> FloatArray:
+        """Return the outputs of a vectorised model."""
+        try:
+            outputs = np.asarray(self.model(self._columns(levels), rng), dtype=np.float64)
+        except (Exception, SystemExit) as error:
+            raise SimulationError(explain(error)) from error
+        if outputs.shape != (len(levels),):
+            raise InputTypeError(
+                f"a vectorized model must return one number for each of the {len(levels)} rows; "
+                f"got shape {outputs.shape}"
+            )
+        return outputs
 
     def exact_value(self, design: Design) -> float | None:
         x = self._named(design)
@@ -75,3 +108,69 @@ class FunctionProblem(Problem):
 
     def _named(self, design: Design) -> dict[str, Any]:
         return self.space.as_dict(self.space.design(self.space.levels(design)))
+
+    def _columns(self, levels: IntArray) -> dict[str, Any]:
+        columns, start = {}, 0
+        for name, variable in self.space.variables.items():
+            width = variable.n if isinstance(variable, Permutation) else 1
+            column = levels[:, start]
+            if isinstance(variable, Permutation):
+                columns[name] = levels[:, start : start + width].copy()
+            elif isinstance(variable, Integer):
+                columns[name] = column + variable.low
+            elif isinstance(variable, Categorical):
+                columns[name] = _as_array(variable.values)[column]
+            else:
+                columns[name] = np.array([variable.value(level) for level in column.tolist()])
+            start += width
+        return columns
+
+
+def check_function(name: str, function: Any, *arguments: str) -> None:
+    """Refuse what cannot be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*arguments)
+    except ValueError:  # a compiled function may have no signature
+        return
+    except TypeError as error:
+        raise InputTypeError(
+            f"{name} must be a function {name}({', '.join(arguments)}): {error}"
+        ) from None
+
+
+def describe(x: Mapping[str, Any]) -> str:
+    """Return a design as text, such as "servers=3, rule=fifo"."""
+    return ", ".join(f"{name}={value}" for name, value in x.items())
+
+
+def failure(space: Space, levels: Iterable[int], seed: int, cause: str) -> SimulationError:
+    """Return the error of one replication, with all that it takes to run it again."""
+    design = space.design(levels)
+    return SimulationError(
+        f"the model failed at design {design} ({describe(space.as_dict(design))}) "
+        f"with seed {seed}: {cause}"
+    )
+
+
+def explain(error: BaseException) -> str:
+    """Return an exception and the place where it arose, in one line."""
+    if isinstance(error, SimulationError):
+        return str(error)
+    # SimPy, for one, raises a copy of a process's exception from the original.
+    origin = error.__cause__ if type(error.__cause__) is type(error) else error
+    places = traceback.extract_tb(origin and origin.__traceback__)
+    place = f" ({places[-1].filename}, line {places[-1].lineno})" if places else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def not_a_number(output: object) -> str:
+    """Return the cause of a failure in which the model gave `output`."""
+    return f"it gave {reprlib.repr(output)}, and must return one finite number"
+
+
+def _as_array(values: tuple[Any, ...]) -> Any:
+    """Return categories as an array that changes none of them."""
+    kinds = {type(value) for value in values}
+    if kinds <= {int, float} or kinds in ({str}, {bool}):
+        return np.array(values)
+    return np.fromiter(values, dtype=object, count=len(values))

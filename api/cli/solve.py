@@ -1,34 +1,141 @@
 """`simgym solve`."""
 
-from typing import Annotated
+import sys
+import warnings
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simgym.cli.arguments import AsJson, Options, Seed, Settings, parse_pairs
+from simgym.cli.arguments import AsJson, Options, Settings, parse_pairs
 from simgym.cli.output import print_json
+from simgym.core.errors import InputError
+from simgym.core.problem import Problem
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import DEFAULT_SOLVER, make_solver
 
+if TYPE_CHECKING:
+    from simgym.harness.study.result import Result
+
+_INTERRUPTED = 130  # a shell's status for Ctrl-C
+
+
+def _option(text: str, **more: Any) -> Any:
+    return typer.Option(help=text, show_default=False, **more)
+
 
 def solve_command(
-    problem: Annotated[str, typer.Argument(help="A name from `simgym list`.")],
-    solver: Annotated[str, typer.Option(help="A name from `simgym list`.")] = DEFAULT_SOLVER,
-    budget: Annotated[int, typer.Option(help="The most replications to run.")] = 1000,
-    seed: Seed = 1,
+    problem: Annotated[str, typer.Argument(help="A name from `simgym list`, or a study.toml.")],
+    solver: Annotated[
+        str | None, _option(f"A name from `simgym list`; {DEFAULT_SOLVER} by default.")
+    ] = None,
+    budget: Annotated[
+        float | None, _option("The most replications; 1000 by default.", metavar="N")
+    ] = None,
+    seed: Annotated[int | None, _option("The same seed gives the same result.")] = None,
     settings: Settings = None,
     options: Options = None,
+    delta: Annotated[float | None, _option("Guarantee a design this close to the best.")] = None,
+    confidence: Annotated[float | None, _option("Of guarantee and interval; 0.95.")] = None,
+    time_limit: Annotated[str | None, _option("Such as 90s, 20m or 8h.", metavar="TIME")] = None,
+    workers: Annotated[int | None, _option("How many replications to run at once.")] = None,
+    store: Annotated[Path | None, _option("Save each replication here, and resume.")] = None,
+    model_changed: Annotated[
+        bool, typer.Option("--model-changed", help="Keep the store although the model changed.")
+    ] = False,
+    on_failure: Annotated[
+        str | None, _option("Stop the study, or skip the design.", metavar="stop|skip")
+    ] = None,
+    history: Annotated[Path | None, _option("Write every replication to this CSV file.")] = None,
+    html: Annotated[Path | None, _option("Write a one-page summary to this file.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Search for a problem's best design."""
+    """Search for the best design of a built-in problem, or of your own model.
+
+    Options here override those in a study file.
+    """
+    from simgym.harness.study.duration import seconds
     from simgym.optimization import optimize
 
-    model = make_problem(problem, **parse_pairs("--set", settings))
-    agent = make_solver(solver, **parse_pairs("--option", options))
-    result = optimize(model, solver=agent, budget=budget, seed=seed)
-    value, optimum = model.exact_value(result.design), model.optimum
-    regret = None if value is None or optimum is None else abs(optimum.value - value)
-    fields = {key: getattr(result, key) for key in ("design", "best", "mean", "interval", "spent")}
+    given = {
+        "budget": budget,
+        "seed": seed,
+        "delta": delta,
+        "confidence": confidence,
+        "time_limit": None if time_limit is None else seconds("--time-limit", time_limit),
+        "workers": workers,
+        "store": store,
+        "on_failure": on_failure,
+    }
+    # What a model prints must not get into the JSON.
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr if as_json else sys.stdout):
+        warnings.showwarning = _show_warning
+        model, arguments = _load(problem, parse_pairs("--set", settings))
+        arguments |= {name: value for name, value in given.items() if value is not None}
+        _check_outputs([history, html], [Path(problem), arguments.get("store")])
+        named, chosen = arguments.pop("solver", DEFAULT_SOLVER), arguments.pop("options", {})
+        chosen = (chosen if solver in (None, named) else {}) | parse_pairs("--option", options)
+        agent = make_solver(named if solver is None else solver, **chosen)
+        result = optimize(model, solver=agent, model_changed=model_changed, **arguments)
+    _print_result(result, model, as_json)
+    if history:
+        result.history.to_csv(history)
+    if html:
+        result.to_html(html)
+    if result.stop_reason == "interrupted":
+        raise typer.Exit(_INTERRUPTED)
+
+
+def _load(name: str, parameters: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    path = Path(name)
+    if not path.suffix and path.name == name:
+        return make_problem(name, **parameters), {}
+    if parameters:
+        raise InputError("--set goes with a built-in problem; edit the study file instead")
+    from simgym.harness.study.file import load_study
+
+    return load_study(path)
+
+
+def _check_outputs(outputs: list[Path | None], others: list[Path | None]) -> None:
+    """Refuse now, not after a night's run, a file that cannot or should not be written."""
+    taken = {path.resolve() for path in others if path}
+    for path in filter(None, outputs):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: name a file in a folder that exists")
+        if path.resolve() in taken:
+            raise InputError(f"cannot write {path}: the study uses that file for something else")
+        taken.add(path.resolve())
+
+
+def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _print_result(result: "Result", model: Problem, as_json: bool) -> None:
+    from simgym.harness.study.result import as_lines, facts
+
+    value = model.exact_value(result.design)
+    optimum = None if value is None else model.optimum
+    regret = None
+    if value is not None and optimum is not None:
+        regret = (optimum.value - value) * (1 if model.maximize else -1) + 0.0
+        regret = max(regret, 0.0) if optimum.proven else regret
     if as_json:
-        print_json(fields | {"value": value, "regret": regret})
-    else:
-        print(result)
+        names = "design", "best", "mean", "interval", "confidence", "replications", "spent"
+        print_json(
+            {name: getattr(result, name) for name in names}
+            | {"value": value, "regret": regret, "stop_reason": result.stop_reason}
+            | {"guarantee": result.guarantee and vars(result.guarantee)}
+            | {"failures": [{"design": d, "error": e} for d, e in result.failures.items()]}
+        )
+        return
+    rows = facts(result)
+    if value is not None:
+        against = ""
+        if optimum is not None:
+            kind = "optimum" if optimum.proven else "best known"
+            against = f"; regret {regret:,.4g} against the {kind}, {optimum.value:,.7g}"
+        rows.insert(2, ("exact", f"{value:,.7g}{against}"))
+    print(as_lines(rows))

@@ -1,0 +1,172 @@
+"""The study file: a user's model, its variables, and how to optimise it."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from simgym.core.checks import check_choice
+from simgym.core.errors import InputError, unknown_name
+from simgym.core.function import FunctionProblem, check_function, explain
+from simgym.core.loading import load_object
+from simgym.core.problem import Problem
+from simgym.core.space import Space
+from simgym.core.variables import Categorical, Integer, Permutation, Real, Variable
+from simgym.harness.study.command import CommandProblem
+from simgym.harness.study.duration import seconds
+from simgym.harness.tomlfile import Table, check_table, read_toml
+
+_DIRECTIONS = {"maximize": True, "maximise": True, "minimize": False, "minimise": False}
+_KINDS: dict[str, tuple[type[Variable], tuple[str, ...]]] = {
+    "integer": (Integer, ("low", "high")),
+    "real": (Real, ("low", "high", "step")),
+    "categorical": (Categorical, ("values",)),
+    "permutation": (Permutation, ("n",)),
+}
+_SETTINGS = {"budget", "time_limit", "delta", "confidence", "seed", "workers", "on_failure"}
+
+
+class VariableTable(Table):
+    """One variable. Without `type`, its keys tell which kind it is."""
+
+    type: str | None = None
+    low: Any = None
+    high: Any = None
+    step: float | None = None
+    values: list[Any] | None = None
+    n: int | None = None
+
+    def build(self) -> Variable:
+        """Return the variable, or say what is wrong with it."""
+        given = {key: getattr(self, key) for key in self.model_fields_set - {"type"}}
+        whole = "step" not in given and float not in (type(self.low), type(self.high))
+        implied = "categorical" if "values" in given else "permutation" if "n" in given else None
+        kind = (self.type or implied or ("integer" if whole else "real")).lower()
+        factory, keys = _KINDS[check_choice("type", kind, _KINDS)]
+        if not set(keys) - {"step"} <= set(given) <= set(keys):
+            raise InputError(f"the type {kind!r} takes {', '.join(keys)}; got {sorted(given)}")
+        return factory(**given)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.build()
+        return self
+
+
+class StudyTable(Table):
+    """The keys of a study file. Those that `optimize` takes are checked there."""
+
+    variables: dict[str, VariableTable]
+    constraints: list[str] = Field(default_factory=list)
+    direction: str
+    function: str | None = None
+    vectorized: bool = False
+    command: Annotated[list[str], Field(min_length=1)] | None = None
+    field: str | None = None
+    cost: str | None = None
+    timeout: float | None = None
+    solver: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    initial: list[Any] = Field(default_factory=list)
+    budget: float | None = None
+    time_limit: float | None = None
+    delta: float | None = None
+    confidence: float | None = None
+    seed: int | None = None
+    workers: int | None = None
+    store: str | None = None
+    on_failure: str | None = None
+
+    @field_validator("direction")
+    @classmethod
+    def _check_direction(cls, direction: str) -> str:
+        if direction.lower() not in _DIRECTIONS:
+            raise InputError(unknown_name("direction", direction, ["maximize", "minimize"]))
+        return direction.lower()
+
+    @field_validator("timeout", "time_limit", mode="before")
+    @classmethod
+    def _read_duration(cls, duration: Any) -> float:
+        return seconds("a time", duration)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.function is None) == (self.command is None):
+            raise InputError('give either function = "module:name" or command = ["./sim", ...]')
+        if self.field is not None and self.command is None:
+            raise InputError("field goes with command, not with function")
+        if self.vectorized and self.function is None:
+            raise InputError("vectorized goes with function, not with command")
+        return self
+
+
+def load_problem(path: str | os.PathLike[str]) -> Problem:
+    """Return the problem of a study file, for `optimize`, `DesignEnv` or a benchmark."""
+    return load_study(path)[0]
+
+
+def load_study(path: str | os.PathLike[str]) -> tuple[Problem, dict[str, Any]]:
+    """Return a study file's problem, and its other settings by their names in `optimize`."""
+    table = check_table(StudyTable, read_toml(path), path)
+    folder = Path(path).resolve().parent
+    try:
+        problem = _problem(table, folder)
+        problem.space.level_array(table.initial)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    settings = table.model_dump(
+        include=_SETTINGS | {"solver", "options", "initial", "timeout"}, exclude_none=True
+    )
+    if table.store is not None:
+        settings["store"] = folder / table.store
+    return problem, settings
+
+
+def _problem(table: StudyTable, folder: Path) -> Problem:
+    space = Space({name: v.build() for name, v in table.variables.items()}, table.constraints)
+    maximize = _DIRECTIONS[table.direction]
+    cost = None if table.cost is None else Imported(table.cost, folder)
+    if cost is not None:
+        check_function("cost", cost, "x")
+    if table.command is not None:
+        command = tuple(table.command)
+        return CommandProblem(command, space, maximize, folder, table.field, table.timeout, cost)
+    model = Imported(table.function or "", folder)
+    return FunctionProblem(model, space, maximize=maximize, cost=cost, vectorized=table.vectorized)
+
+
+class Imported:
+    """The function `module:name`, which a worker process imports for itself."""
+
+    def __init__(self, reference: str, folder: Path) -> None:
+        self._source, self.__wrapped__ = (reference, folder), _load(reference, folder)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.__wrapped__(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Imported, self._source
+
+
+def _load(reference: str, folder: Path) -> Any:
+    """Load a module beside the study under a name of its own: it may well be called queue.py."""
+    module_name, colon, name = reference.partition(":")
+    file = folder / f"{module_name.removesuffix('.py')}.py"
+    spec = importlib.util.spec_from_file_location(f"simgym_study_{file.stem}", file)
+    if not (colon and os.path.isfile(file) and spec and spec.loader):
+        return load_object(reference, folder)
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        # Compiled afresh: a cached copy misses an edit of equal length within the same second.
+        exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {reference!r}: {explain(error)}") from error
+    if not hasattr(module, name):
+        public = [key for key, value in vars(module).items() if callable(value)]
+        raise InputError(f"in {file.name}: {unknown_name('function', name, public)}")
+    return getattr(module, name)
