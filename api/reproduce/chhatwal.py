@@ -147,8 +147,8 @@ def _entropy_findings(pilots: FloatArray) -> Iterator[Finding]:
 
 def _overlap_findings(shop: Problem) -> Iterator[Finding]:
     designs = list(shop.space)
-    profits, machines = np.array([shop.exact_value(x) for x in designs], float), np.array(designs)
-    for station, column in enumerate(machines.T, 1):
+    profits: FloatArray = np.array([shop.exact_value(design) for design in designs], dtype=float)
+    for station, column in enumerate(shop.space.level_array(designs).T, 1):
         good = column == column[profits.argmax()]
         share = overlap(profits[good], profits[~good])
         ours = f"{share:.4f}, {points_needed(share, 0.95):,} points"

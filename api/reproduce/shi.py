@@ -6,7 +6,7 @@ The paper makes its claims without data, so the instances and the sizes are ours
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,8 @@ SETTINGS = {
 _TOUR_BUDGET = 1000
 _SCORING_REPLICATIONS = 2
 
+_Measures: TypeAlias = Mapping[str, Callable[[Run, int], float]]
+
 
 @dataclass(frozen=True)
 class _Trial:
@@ -43,7 +45,7 @@ class _Trial:
     claim: str
     problem: Problem
     budget: int
-    measures: Mapping[str, Callable[[Run], float]]
+    measures: _Measures
     change: Mapping[str, Any]
     both: Mapping[str, Any]
 
@@ -51,7 +53,7 @@ class _Trial:
         """Return each measure without the change, and then with it."""
         solvers = (make_solver("np", **{**SETTINGS, **self.both, **x}) for x in ({}, self.change))
         runs = (play(solver, self.problem, self.budget, seed) for solver in solvers)
-        return [[measure(run) for measure in self.measures.values()] for run in runs]
+        return [[measure(run, seed) for measure in self.measures.values()] for run in runs]
 
 
 def reproduce(full: bool, progress: Progress) -> list[Finding]:
@@ -75,11 +77,9 @@ def reproduce(full: bool, progress: Progress) -> list[Finding]:
 
 def _allocation_trials(stations: int) -> Iterator[_Trial]:
     # Section 4.4 argues that one short run for each point will do.
-    short = make_problem(
-        "machine-allocation", stations=stations, warmup_hours=20, measured_hours=80
-    )
+    short = make_problem("machine-allocation", stations=stations, warmup_hours=20, hours=80)
     shop = make_problem("machine-allocation", stations=stations)
-    measures = {"WIP": partial(_work_in_process, shop), "replications": _spent}
+    measures: _Measures = {"WIP": partial(_output, shop), "replications": _spent}
     for claim, change in [
         (f"4.2.2 bottleneck first, {stations} stations", {"order": "bottleneck"}),
         (f"4.3 skewed sampling, {stations} stations", {"sampling": "weighted"}),
@@ -89,7 +89,7 @@ def _allocation_trials(stations: int) -> Iterator[_Trial]:
 
 def _tour_trials() -> Iterator[_Trial]:
     tsp = make_problem("tsp", cities=30)
-    measures = {"length": lambda run: tsp.exact_value(run.design)}
+    measures: _Measures = {"length": partial(_output, tsp)}
     weighted = {"sampling": "weighted", "greed": 0.9}
     trial = partial(_Trial, problem=tsp, measures=measures, budget=_TOUR_BUDGET)
     yield trial("3.3 weighted sampling, 30 cities", change=weighted, both={})
@@ -102,12 +102,12 @@ def _tour_trials() -> Iterator[_Trial]:
     )
 
 
-def _work_in_process(shop: Problem, run: Run) -> float:
-    """Simulate the answer, since an overloaded design has no exact value."""
-    return float(shop.simulate([run.design], _SCORING_REPLICATIONS, len(run.ledger.outputs)).mean())
+def _output(problem: Problem, run: Run, seed: int) -> float:
+    """Simulate the answer afresh, since an overloaded allocation has no exact value."""
+    return float(problem.simulate([run.design], _SCORING_REPLICATIONS, seed).mean())
 
 
-def _spent(run: Run) -> float:
+def _spent(run: Run, seed: int) -> float:
     return run.ledger.spent
 
 

@@ -1,10 +1,10 @@
 """Finds an iteration's best point with as many replications as the noise calls for."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
+from simgym.core.partition import survey
 from simgym.core.request import Request, Steps
 from simgym.core.types import Design, FloatArray
 from simgym.selection.two_stage import nelson_matejcik_variance
@@ -18,22 +18,42 @@ _GRACE = 4
 
 
 class Contest:
-    """Compares points in rounds, each of which doubles the replications of the better ones.
+    """Finds the best point of each iteration of one run, and learns how noisy the output is.
 
-    A contest ends when one point is clearly ahead, or before a round would cost too much.
-    The noise that one contest measures lets the next drop points after a single replication.
+    Unless `replications` is given, it compares the points in rounds, each of which doubles the
+    replications of the better ones, until one is clearly ahead or a round would cost too much. The
+    noise measured in one iteration lets the next drop points after a single replication.
     """
 
-    def __init__(self, search: Search, effort: int, crn: bool) -> None:
-        self._search, self._effort, self._crn = search, effort, crn
+    def __init__(self, search: Search, effort: int, replications: int | None, crn: bool) -> None:
+        self._search, self._effort, self._replications, self._crn = (
+            search,
+            effort,
+            replications,
+            crn,
+        )
         self._squares = self._freedom = 0.0
+        self._repeated = self._varied = False
 
-    def winner(self, designs: Sequence[Design], holder: Design | None) -> Steps[Design]:
-        """Return the best of the designs. `holder` is the one among them that was best so far."""
-        search, designs = self._search, list(dict.fromkeys(designs))
-        quiet = holder is not None and is_noiseless(search, holder)
-        if holder and quiet and (unseen := [x for x in designs if x not in search.samples]):
-            designs = [holder, *unseen]
+    @property
+    def noiseless(self) -> bool:
+        """Whether points have been simulated again, and have always given the same."""
+        return self._repeated and not self._varied
+
+    def winner(self, known: list[Design], points: list[Design]) -> Steps[Design]:
+        """Return the best of the designs. The first of `known`, if any, was the best so far."""
+        designs = known + points
+        if self._replications is None:
+            best = yield from self._rounds(list(dict.fromkeys(designs)), known[:1])
+        else:
+            best = (yield from survey([designs], self._replications, self._crn)).designs[0]
+        self._watch(designs)
+        return best
+
+    def _rounds(self, designs: list[Design], holder: list[Design]) -> Steps[Design]:
+        search = self._search
+        if self.noiseless and holder and (new := [x for x in designs if x not in search.samples]):
+            designs = holder + new
         # A space too small to fill an iteration would otherwise need a great many of them.
         count = max(1, self._effort // 4 // len(designs))
         rewards = np.array((yield Request(designs, count, self._crn)))
@@ -42,15 +62,15 @@ class Contest:
         most = self._effort * (0.5 + 2 * search.spent / search.budget)
         while True:
             means, count = rewards.mean(axis=1), rewards.shape[1]
-            ranking = np.argsort(-means, kind="stable").tolist()
+            ranking: list[int] = np.argsort(-means, kind="stable").tolist()
             kept = ranking[: max(2, len(designs) // (4 if count == 1 else 2))]
             if count < _GRACE:
-                kept += [i for i in ranking[len(kept) :] if designs[i] == holder]
+                kept += [i for i in ranking[len(kept) :] if designs[i] in holder]
             least = means[kept[0]] - _ERRORS * self._deviation(rewards[kept]) / math.sqrt(count)
             kept = kept[:1] + [i for i in kept[1:] if means[i] > least]
+            self._watch(designs)
             designs, rewards = [designs[i] for i in kept], rewards[kept]
-            quiet = quiet and is_noiseless(search, holder)
-            if quiet or len(designs) == 1 or count * len(designs) > most:
+            if self.noiseless or len(designs) == 1 or count * len(designs) > most:
                 return designs[0]
             rewards = np.hstack([rewards, (yield Request(designs, count, self._crn))])
 
@@ -61,8 +81,8 @@ class Contest:
         self._freedom += freedom
         return math.sqrt(self._squares / self._freedom) if self._freedom >= 1 else math.inf
 
-
-def is_noiseless(search: Search, design: Design) -> bool:
-    """Return whether a design has had several replications, and all gave the same."""
-    sample = search.samples.get(design)
-    return sample is not None and sample.count > 1 and sample.variance == 0
+    def _watch(self, designs: list[Design]) -> None:
+        if not self._varied:
+            samples = [self._search.samples[design] for design in designs]
+            self._repeated |= any(sample.count > 1 for sample in samples)
+            self._varied = any(sample.variance > 0 for sample in samples)

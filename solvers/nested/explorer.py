@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simgym.core.errors import InputError
 from simgym.core.neighbours import neighbours
 from simgym.core.partition import Node, Partition, survey
 from simgym.core.request import Steps
@@ -12,6 +13,8 @@ from simgym.core.types import Design
 from simgym.solvers.nested.inheritance import Inheritance
 from simgym.solvers.nested.sampling import Uniform
 from simgym.solvers.search import Search
+
+_MAX_VALUES = 50_000_000
 
 _NEIGHBOURS = 16
 """The most that one step of a local search looks at."""
@@ -29,18 +32,25 @@ class Explorer:
 
     def subregions(self, node: Node, every: bool) -> list[Node]:
         """Return a node's subregions: unless `every`, only as many as an iteration can afford."""
-        subregions, most = (
-            self.partition.subregions(node),
-            max(self.partition.parts, self.effort // 4),
-        )
-        if every or len(subregions) <= most:
-            return subregions
-        return [subregions[i] for i in self.search.rng.choice(len(subregions), most, replace=False)]
+        partition, space = self.partition, self.search.space
+        most = max(partition.parts, self.effort // 4)
+        if every or node.single:
+            return partition.subregions(node)
+        if (i := partition.position(node)) in space.numeric or space.shape[i] <= most:
+            return partition.subregions(node)
+        points = map(tuple, node.region.sample_levels(most, self.search.rng).tolist())
+        return list(dict.fromkeys(partition.ancestor(x, node.depth + 1, node) for x in points))
 
     def sample(
         self, node: Node, subregions: Sequence[Node], points: int, surrounding: int
     ) -> list[list[Design]]:
         """Return new points of each subregion and then, below the root, of the surrounding one."""
+        count = len(subregions) * points + surrounding
+        if count * len(node.region.lows) > _MAX_VALUES:
+            raise InputError(
+                f"an iteration of {count:,} points would hold more than {_MAX_VALUES:,} values; "
+                "lower points_per_region or surrounding_points"
+            )
         groups = [self.sampler.inside(sub.region, points) for sub in subregions]
         if node.parent is not None:
             groups.append(self.sampler.outside(self.partition, node, surrounding))
@@ -74,8 +84,6 @@ class Explorer:
     def _neighbours(self, node: Node, design: Design) -> list[Design]:
         space, region_of = self.search.space, self.partition.subregion_of
         levels = space.levels(design)
-        near, home = (
-            neighbours(space, levels, 1, _NEIGHBOURS, self.search.rng),
-            region_of(node, levels),
-        )
+        near = neighbours(space, levels, 1, _NEIGHBOURS, self.search.rng)
+        home = region_of(node, levels)
         return [space.design(x) for x in near if region_of(node, x) == home]

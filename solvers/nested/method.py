@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 from simgym.core.checks import check_bool, check_choice, check_int, check_real
 from simgym.core.errors import InputError, InputTypeError
-from simgym.core.partition import Node, Partition, survey
+from simgym.core.partition import Node, Partition
 from simgym.core.problem import Hints
 from simgym.core.request import Steps
 from simgym.core.space import Space
 from simgym.core.types import Design, Levels
-from simgym.solvers.nested.contest import Contest, is_noiseless
+from simgym.solvers.nested.contest import Contest
 from simgym.solvers.nested.explorer import Explorer
 from simgym.solvers.nested.ordering import RULES, Pilot, bottleneck_order, named_order, pilot
 from simgym.solvers.nested.sampling import Skewed, Uniform, is_allocation
@@ -103,10 +103,10 @@ class NestedPartitions:
         explorer, start, known = yield from self._prepare(search)
         partition, levels_of = explorer.partition, search.space.levels
         node = partition.ancestor(levels_of(start), self.start_depth)
-        contest = Contest(search, explorer.effort, self.crn)
+        contest = Contest(search, explorer.effort, self.replications, self.crn)
         winners: list[Design] = []
         visits: Counter[Design] = Counter()
-        while not (winners and self._race_is_due(search, winners[-1])):
+        while not (winners and self._race_is_due(search, contest.noiseless)):
             subregions = explorer.subregions(node, every=self.points_per_region is not None)
             points = yield from self._sample(explorer, node, subregions)
             if self.inherit and winners:
@@ -114,13 +114,13 @@ class NestedPartitions:
                 points += explorer.relatives(subregions, winners[-1])
             points = yield from self._improve(explorer, node, points)
             # The most promising region is the one that holds the best point.
-            best = yield from self._best_point(contest, known, points)
+            best = yield from contest.winner(known, points)
             node, known = self._move(partition, node, levels_of(best)), []
 
             winners.append(best)
             if node.single:
                 visits[best] += 1
-            search.best = self._recommend(search, best, visits)
+            search.best = self._recommend(best, visits, contest.noiseless)
             if visits and self.finish == "depth":
                 return
         ranked = sorted(dict.fromkeys(winners), key=lambda design: -search.samples[design].mean)
@@ -132,24 +132,20 @@ class NestedPartitions:
         effort = round(_EFFORT * math.sqrt(search.replications_left))
         effort = min(max(_LEAST_EFFORT, effort), _MOST_EFFORT)
         parts, sampler = self.parts or min(max(3, effort // 3), 8), self._sampler(search, hints)
-        order, known, root = None, list(search.initial), space.region
-        start = search.start
-        if isinstance(sampler, Tours) and not known:
-            start = sampler.nearest_neighbour()
-            known = [start] if self.inherit else []
+        order, known, start = None, list(search.initial), search.start
         if self.order == "entropy":
             found = yield from self._pilot(search, parts)
-            order, known = found.order, [*known, found.best] if self.inherit else known
+            order = found.order
+            known += [found.best] if self.inherit else []
         elif self.order == "bottleneck" and hints.loads is not None:
             order = bottleneck_order(_one_each("loads", hints.loads, space))
         elif not isinstance(self.order, str):
             order = named_order(space, self.order)
+        root = space.region
         if isinstance(sampler, Tours):
-            root, start, known = (
-                sampler.region,
-                from_first_city(start),
-                [*map(from_first_city, known)],
-            )
+            root, known = sampler.region, [from_first_city(tour) for tour in known]
+            start = known[0] if search.initial else sampler.nearest_neighbour()
+            known = [start, *known] if self.inherit else known
         return Explorer(search, Partition(space, order, parts, root), sampler, effort), start, known
 
     def _sampler(self, search: Search, hints: Hints) -> Uniform:
@@ -168,6 +164,7 @@ class NestedPartitions:
     def _sample(
         self, explorer: Explorer, node: Node, subregions: list[Node]
     ) -> Steps[list[Design]]:
+        """Return the iteration's random points. As a generator, it may simulate some first."""
         share = 4 if self.inherit else 1
         points = self.points_per_region or max(1, explorer.effort // share // (len(subregions) + 1))
         surrounding = self.surrounding_points or max(1, explorer.effort // share // 2)
@@ -182,13 +179,6 @@ class NestedPartitions:
         moves, replications = self.improve or 0, self.replications or 1
         return (yield from explorer.climb(node, points, moves, replications, self.crn))
 
-    def _best_point(
-        self, contest: Contest, known: list[Design], points: list[Design]
-    ) -> Steps[Design]:
-        if self.replications is None:
-            return (yield from contest.winner(known + points, known[0] if known else None))
-        return (yield from survey([known + points], self.replications, self.crn)).designs[0]
-
     def _move(self, partition: Partition, node: Node, best: Levels) -> Node:
         """Return the subregion that holds the best point or, if none does, backtrack."""
         if subregion := partition.subregion_of(node, best):
@@ -197,15 +187,16 @@ class NestedPartitions:
             return partition.ancestor(best, node.depth - self.rise, near=node)
         return node.parent if node.parent and self.backtrack == "parent" else partition.root
 
-    def _recommend(self, search: Search, best: Design, visits: Counter[Design]) -> Design | None:
+    def _recommend(self, best: Design, visits: Counter[Design], noiseless: bool) -> Design | None:
         """Return the recommendation; None stands for the design with the best sample mean."""
         if visits and self.finish != "race":
             return max(visits, key=visits.__getitem__)
-        return best if self.inherit and not is_noiseless(search, best) else None
+        return best if self.inherit and not noiseless else None
 
-    def _race_is_due(self, search: Search, best: Design) -> bool:
-        late = search.left <= _RACE_SHARE * search.budget
-        return self.finish == "race" and late and not is_noiseless(search, best)
+    def _race_is_due(self, search: Search, noiseless: bool) -> bool:
+        return (
+            self.finish == "race" and not noiseless and search.left <= _RACE_SHARE * search.budget
+        )
 
     def _check_counts(self, low: int, high: int, *names: str) -> None:
         for name in names:

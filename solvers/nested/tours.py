@@ -23,7 +23,7 @@ class Tours(Weighted):
         self, space: Space, rng: np.random.Generator, distances: FloatArray, greed: float
     ) -> None:
         super().__init__(rng)
-        self._distances, n = np.array(distances, dtype=np.float64), len(space.shape)
+        self._distances, n = np.asarray(distances, dtype=np.float64), len(space.shape)
         if self._distances.shape != (n, n) or not np.isfinite(self._distances).all():
             raise InputError(f"the distances hint must be a {n} × {n} matrix of finite numbers")
         # A reversal's gain comes from its two end edges only if distances are the same both ways.

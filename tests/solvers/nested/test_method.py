@@ -186,6 +186,12 @@ def test_bad_options_are_refused(solver, options, message):
         play(simgym.make_solver(solver, **options), problem(hill), 10, 1)
 
 
+def test_an_iteration_too_large_for_memory_is_refused():
+    wide = problem(hill, Space({f"x{i}": Integer(0, 9) for i in range(500)}))
+    with pytest.raises(ValueError, match="lower points_per_region"):
+        play(simgym.make_solver("np", points_per_region=100_000), wide, 10, 1)
+
+
 def test_a_hint_of_the_wrong_length_is_refused():
     with pytest.raises(ValueError, match="loads hint needs one number for each"):
         play(simgym.make_solver("np"), problem(hill, loads=(1.0,)), 10, 1)
