@@ -35,8 +35,8 @@ class Exhaustive:
     """Simulates every design; in a space too large for that, it narrows to a region first.
 
     If the budget cannot pay for the whole space, it surveys a uniform sample, narrows to the box
-    around the best few, and repeats until it can pay for the box. It then promises nothing about
-    the designs outside. What is left of the budget goes to a race between the best designs.
+    around the best few, and repeats, exhausting each box that it can pay for. It then promises
+    nothing about the designs outside. The rest of the budget goes to a race between the best.
 
     Args:
         replications: For each design. By default, as many as the budget allows before the race.
@@ -73,25 +73,30 @@ def survey(database: Database, designs: Iterable[Design], n: int) -> Steps[dict[
 
 
 def _narrow(search: Search, database: Database, n: int) -> Steps[dict[Design, float]]:
-    """Survey ever smaller regions, and exhaust the first that the budget pays for."""
+    """Survey the region around the best designs so far, until it holds nothing new."""
     region, reserve = search.space.region, _RACE_SHARE * search.budget
     size = max(8, int((1 - _RACE_SHARE) * search.replications_left / n / _SURVEYS))
     means = yield from survey(database, search.initial, n)
-    for _ in range(_SURVEYS):
-        means |= yield from survey(database, region.sample(size, search.rng), n)
-        region = _box(search, nlargest(max(4, math.isqrt(size) // 2), means, means.__getitem__))
-        if n * exhaustion_cost(search, region) <= search.left - reserve:
-            return means | (yield from survey(database, region, n))
-    return means
+    while True:
+        known = len(means)
+        whole = n * exhaustion_cost(search, region) <= (search.left - reserve) / 2
+        means |= yield from survey(
+            database, region if whole else region.sample(size, search.rng), n
+        )
+        if len(means) == known or search.left <= reserve:
+            return means
+        region = _box(search, nlargest(max(5, math.isqrt(size) // 2), means, means.__getitem__))
 
 
 def _box(search: Search, designs: Sequence[Design]) -> Region:
-    """Return the region that spans the designs, with a margin for what fell between them."""
+    """Return a region centred on the first design, about as wide as the designs are scattered."""
     space, levels = search.space, search.space.level_array(designs)
-    lows, highs = levels.min(axis=0), levels.max(axis=0)
-    margin = -((lows - highs) // len(designs))
-    for block in space.permutations:
-        # A position of a permutation is either fixed or free.
-        margin[block] = np.where(lows[block] < highs[block], len(block), 0)
-    lows, highs = np.maximum(lows - margin, 0), np.minimum(highs + margin, space.region.highs)
+    reach = np.ceil(1.6 * np.abs(levels - levels[0]).mean(axis=0)).astype(np.int64)
+    for i in range(len(reach)):
+        # Categories and items have no near or far: a position is either fixed or free.
+        reach[i] = max(reach[i], 1) if i in space.numeric else space.shape[i] * (reach[i] > 0)
+    lows, highs = (
+        np.maximum(levels[0] - reach, 0),
+        np.minimum(levels[0] + reach, space.region.highs),
+    )
     return Region(space, tuple(lows.tolist()), tuple(highs.tolist()))

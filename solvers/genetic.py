@@ -9,6 +9,7 @@ import numpy as np
 from simgym.core.checks import check_bool, check_real
 from simgym.core.request import Steps
 from simgym.core.types import Design, FloatArray, IntArray
+from simgym.selection.constants import check_confidence
 from simgym.selection.screening import group
 from simgym.selection.two_stage import nelson_matejcik_variance
 from simgym.solvers.breeding import breed
@@ -21,6 +22,7 @@ from simgym.solvers.tournament import best_probability, selection_probabilities
 
 _RACE_SHARE = 0.2
 _MAX_IDLE_GENERATIONS = 20
+_LEAST_SPREAD = 0.7  # levels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,17 +47,17 @@ class Genetic:
     mutation: float | None = None
     n0: int = 2
     max_replications: int | None = None
-    grouping: float = 0.8
+    grouping: float = 0.5
     crn: bool = True
 
     def __post_init__(self) -> None:
         settle_int(self, "population", 2, 10_000)
-        check_real("pressure", self.pressure, 2, self.population or 30)
+        check_real("pressure", self.pressure, 2, 10_000)
         if self.mutation is not None:
             check_real("mutation", self.mutation, 0, 1)
         settle_int(self, "n0", 2)
         settle_int(self, "max_replications", self.n0)
-        check_real("grouping", self.grouping, 0.5, 0.999999)
+        check_confidence(self.grouping, "grouping")
         check_bool("crn", self.crn)
 
     def __call__(self, search: Search) -> Steps[None]:
@@ -74,18 +76,21 @@ class Genetic:
         space, rng, m = search.space, search.rng, self._size(search)
         most = self.max_replications or max(self.n0, search.replications_left // (20 * m))
         population = [*founders, *space.sample(max(0, m - len(founders)), rng)]
-        idle = 0
+        idle, floor = 0, _LEAST_SPREAD
         while idle < _MAX_IDLE_GENERATIONS:
-            before = search.spent
+            before, known = search.spent, len(search.samples)
             ranked, sizes = yield from self._rank(database, population, most)
             yield from _challenge(search, database, ranked[0])
             if search.left <= reserve:
                 return
             idle = idle + 1 if search.spent == before else 0
+            # Stored children are free but teach nothing: mutate enough that half are new.
+            stale = 2 * (len(search.samples) - known) < m
+            floor = min(1.5 * floor, max(space.shape)) if stale else max(floor / 1.5, _LEAST_SPREAD)
             levels = space.level_array(ranked)
             chances = selection_probabilities(sizes, self.pressure)
             mothers, fathers = levels[rng.choice(len(ranked), (2, m - 1), p=chances)]
-            deviations = self._deviations(search, mothers, idle)
+            deviations = self._deviations(search, mothers, floor)
             population = [search.recommend(), *breed(space, mothers, fathers, deviations, rng)]
 
     def _rank(
@@ -108,13 +113,13 @@ class Genetic:
                 return [designs[i] for members in groups for i in members], list(map(len, groups))
             n = min(2 * n, most)
 
-    def _deviations(self, search: Search, parents: IntArray, idle: int) -> FloatArray:
-        """Return the deviation of each mutation in levels. It grows while nothing new is bred."""
+    def _deviations(self, search: Search, parents: IntArray, floor: float) -> FloatArray:
+        """Return the deviation of each mutation in levels, given the least spread to assume."""
         if self.mutation is not None:
             return self.mutation * np.array(search.space.region.highs, dtype=np.float64)
         # A heavy tail lets a population that has drawn together still travel.
         scales = search.rng.lognormal(-0.7, 0.8, (len(parents), 1))
-        deviations: FloatArray = scales * np.maximum(parents.std(axis=0), 0.7 * 1.5**idle)
+        deviations: FloatArray = scales * np.maximum(parents.std(axis=0), floor)
         return deviations
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from simgym.core.checks import check_bool, check_choice, check_real
 from simgym.core.request import Steps
 from simgym.core.types import Design
+from simgym.selection.constants import check_confidence
 from simgym.solvers.database import Database
 from simgym.solvers.elite import elite
 from simgym.solvers.options import settle_int
@@ -20,10 +21,11 @@ from simgym.solvers.tabu_fsp import fsp
 from simgym.solvers.tabu_memory import MEMORIES, TabuList
 from simgym.solvers.tabu_neighbourhoods import NEIGHBOURHOODS, Neighbourhood, coarse_steps
 
-_FINISH_SHARE = 0.2
-_RESTART_SHARE = 0.25
-_PATIENCE = 4
-_MAX_IDLE_WALKS = 20
+_FINISH_SHARE = 0.2  # of the budget
+_RESTART_SHARE = 0.25  # of what is spent after the budget's first tenth
+
+# Moves among stored designs cost nothing, so the budget would never end them.
+_MAX_IDLE_MOVES, _MAX_IDLE_WALKS = 200, 20
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class _Walk:
 
 @dataclass(frozen=True, kw_only=True)
 class _TabuSearch(ABC):
+    """Tabu search, but for how a move is picked. `Tabu` describes the options."""
+
     neighbourhood: str = "single"
     step: int | None = None
     radius: int = 1
@@ -68,7 +72,7 @@ class _TabuSearch(ABC):
             settle_int(self, name, 1)
         if self.delta is not None:
             check_real("delta", self.delta, above=0)
-        check_real("confidence", self.confidence, above=0.5, below=1)
+        check_confidence(self.confidence)
 
     @abstractmethod
     def _replications(self, search: Search) -> tuple[int, bool]:
@@ -95,59 +99,50 @@ class _TabuSearch(ABC):
         steps = [self.step] * len(start) if self.step else coarse_steps(space, search.rng)
         moves = Neighbourhood(search, self.neighbourhood, steps, self.radius, self.phase)
         tabu = TabuList(space, self.memory, self.tenure)
-        current = best = start
-        iteration, improved_at, best_n = 0, 0, walk.n
-        while search.left > walk.reserve and iteration < (
-            self.iterations or improved_at + _PATIENCE
-        ):
+        current, best, best_n = start, start, walk.n
+        iteration, idle, last = 0, 0, self.iterations or moves.patience
+        while iteration < last and search.left > walk.reserve and idle < _MAX_IDLE_MOVES:
             if not self.reuse:
                 walk.database.forget()
-            means, improves = yield from self._scan(
-                walk, moves.around(current), tabu, current, best
-            )
-            if not improves and self.step is None and moves.refine():
+            before = search.spent
+            means, uphill = yield from self._scan(walk, moves.around(current), tabu, current, best)
+            if not uphill and self.step is None and moves.refine():
                 continue
             if not means:
                 break
             chosen, n = yield from self._select(walk, means)
-            iteration += 1
+            iteration, idle = iteration + 1, idle + 1 if search.spent == before else 0
             if (yield from self._beats(walk, chosen, n, best, best_n)):
                 if search.best == best:
                     search.best = chosen
-                best, best_n, improved_at = chosen, n, iteration
+                best, best_n, last = chosen, n, self.iterations or iteration + moves.patience
             tabu.add(chosen)
             current = moves.follow(chosen)
         return best
 
     def _scan(
-        self,
-        walk: _Walk,
-        neighbours: Iterator[Design],
-        tabu: TabuList,
-        current: Design,
-        best: Design,
+        self, walk: _Walk, around: Iterator[Design], tabu: TabuList, current: Design, best: Design
     ) -> Steps[tuple[dict[Design, float], bool]]:
-        """Return the means of the admissible neighbours, and whether one beats the current design.
+        """Return the means of the neighbours to choose from, and whether one beats the current.
 
         A tabu neighbour is admissible if it beats the best design, or if all are tabu.
         """
         search, database = walk.search, walk.database
         here, record = yield from database.means([current, best], walk.n)
+        size = most = search.replications_left + 1
+        if self.scan == "first":
+            affordable = search.replications_left // walk.n
+            size, most = max(4, min(16, math.isqrt(affordable) // 2)), max(16, affordable // 10)
+        around = islice(around, most)
         admissible: dict[Design, float] = {}
         forbidden: dict[Design, float] = {}
-        size = None
-        if self.scan == "first":
-            size = max(4, min(16, math.isqrt(search.replications_left // walk.n) // 2))
-            neighbours = islice(
-                neighbours, max(16, int(search.budget / search.cost(best) / walk.n / 16))
-            )
-        while batch := list(islice(neighbours, size)):
+        while batch := list(islice(around, size)):
             if not self.aspiration:
                 batch = [design for design in batch if design not in tabu]
             for design, mean in zip(batch, (yield from database.means(batch, walk.n)), strict=True):
                 (admissible if mean > record or design not in tabu else forbidden)[design] = mean
-            if max(admissible.values(), default=here) > here:
-                return admissible, True
+            if better := {design: mean for design, mean in admissible.items() if mean > here}:
+                return better if self.scan == "first" else admissible, True
         return admissible or forbidden, False
 
     def _beats(self, walk: _Walk, new: Design, n: int, best: Design, best_n: int) -> Steps[bool]:
@@ -158,10 +153,13 @@ class _TabuSearch(ABC):
     def _walk_again(self, first: _Walk, may_grow: bool) -> Steps[None]:
         """Walk on to the reserve: from the best design on more replications, or from elsewhere."""
         search, database = first.search, first.database
-        n, idle, spent_on_restarts = first.n, 0, 0.0
+        n, noisy, idle, spent_on_restarts = first.n, False, 0, 0.0
         while search.left > first.reserve and idle < _MAX_IDLE_WALKS:
             before, best = search.spent, search.recommend()
-            noisy = may_grow and np.ptp((yield from database.table([best], max(n, 4)))) > 0
+            if may_grow and not noisy:
+                # An output may vary only now and then, so a hundredth of the work looks for that.
+                probe = max(n, 4, int(search.spent / search.cost(best) / 100))
+                noisy = np.ptp((yield from database.table([best], probe))) > 0
             if noisy and spent_on_restarts >= _RESTART_SHARE * (search.spent - search.budget / 10):
                 n *= 2
                 if 16 * n > search.replications_left:
@@ -214,7 +212,7 @@ class Tabu(_TabuSearch):
         scan: "first" stops at the first batch of neighbours with a better one; "whole" runs all.
         memory: What is tabu: a recent "solution", or any "attribute" (value) that one had.
         tenure: For how many iterations.
-        aspiration: Whether a tabu neighbour is allowed if it beats the best design, or all are tabu.
+        aspiration: Whether a tabu neighbour is allowed if it beats the best, or if all are tabu.
         iterations: Stop after one walk of this many moves. By default new walks fill the budget.
         crn: Whether all designs run on the same random numbers.
         reuse: Whether stored replications serve again; if not, each iteration runs new ones.

@@ -24,12 +24,14 @@ def fsp(
     a typical rival closes after `rounds` replications: N = h²S²/δ².
     """
     first_stage = yield from database.table(designs, n0)
-    leader, growth = int(first_stage.sum(axis=1).argmax()), 0.0
+    leader, growth, budget = int(first_stage.sum(axis=1).argmax()), 0.0, math.inf
     if delta is None:
         variance = (first_stage - first_stage[leader]).var(axis=1, ddof=1).sum() / len(designs)
         delta = math.sqrt(kn_constant(len(designs), confidence, n0) * variance / rounds)
-        growth = 0.25
+        growth, budget = 0.25, rounds * len(designs)
     if len(designs) == 1 or not delta:
         return designs[leader], n0
-    selection = yield from database.replay(kn(designs, delta, confidence, n0, growth=growth))
+    selection = yield from database.replay(
+        kn(designs, delta, confidence, n0, growth=growth, budget=budget)
+    )
     return designs[selection.best], int(selection.counts[selection.best])

@@ -12,6 +12,8 @@ from simgym.solvers.tabu_memory import most_frequent
 
 NEIGHBOURHOODS = ("single", "all", "grid", "two-phase")
 
+_PATIENCE = 4
+
 _MAX_GRID = 4096
 """The most points of a grid that are listed; from a larger one, this many are drawn."""
 
@@ -30,6 +32,7 @@ class Neighbourhood:
 
     Attributes:
         steps: The length of a move at each position, in levels.
+        patience: After how many moves without a new best design the walk should end.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Neighbourhood:
         hinted = search.hints.machines if kind == "two-phase" else None
         self._machines = [i for i in numeric if i in (hinted or ())]
         self._buffers = [i for i in numeric if i not in self._machines]
+        self.patience = _PATIENCE + (phase if self._machines else 0)
 
     def refine(self) -> bool:
         """Halve the steps, and return whether any was longer than one level."""

@@ -1,4 +1,4 @@
-"""Selection probabilities under stochastic equivalence (Boesel, Nelson and Ishii 2003, section 3)."""
+"""Selection probabilities under stochastic equivalence (Boesel, Nelson and Ishii 2003)."""
 
 import math
 from collections.abc import Sequence
