@@ -45,7 +45,8 @@ def borrowing(function: F) -> F:
 def _register(function: F, **options: bool) -> F:
     # Unlike `njit`, this builds no wrapper for Python, and no copy for each literal argument.
     _helpers.add(function)
-    return cast(F, register_jitable(**{"_nrt": True, **_OPTIONS, **options})(function))
+    register_jitable(**{"_nrt": True, **_OPTIONS, **options})(function)
+    return function
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -56,13 +57,15 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         files = _sources(function.__globals__, {__file__})
         self._cache_file._source_stamp = sorted(map(_digest, files))
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            found = super().load_overload(signature, context)
         except Exception:  # An unreadable or damaged file: compile again, and start a new index.
             with contextlib.suppress(OSError):
                 self.flush()
             return None
+        # Two processes that save different signatures at once can choose the same file.
+        return found if found is None or found.signature.args == tuple(signature) else None
 
     def save_overload(self, *arguments: Any) -> None:
         with contextlib.suppress(OSError):
@@ -76,7 +79,7 @@ def _sources(module: dict[str, Any], found: set[str]) -> set[str]:
         found.add(file)
         for value in list(module.values()):
             if is_jitted(value) or isinstance(value, _Intrinsic):
-                _sources(value.__wrapped__.__globals__, found)
+                _sources(inspect.unwrap(value).__globals__, found)
             elif inspect.isfunction(value) and value in _helpers:
                 _sources(value.__globals__, found)
     return found

@@ -138,10 +138,10 @@ def slots(start: FloatArray, up: FloatArray, shape: IntArray) -> FloatArray:
                     has_above, has_below = 1.0 * (stock < full), 1.0 * (stock > 0)
                     for k in range(stride):
                         makes = up[i] if k >= starved else 0.0
-                        s, a, b = np.uint64(here + k), np.uint64(above + k), np.uint64(below + k)
-                        next_took[s] = makes * (took[s] + has_below * idle[b])
-                        next_idle[s] = idle[s] + has_above * (
-                            (1 - makes) * took[a] - makes * idle[s]
+                        at, a, b = np.uint64(here + k), np.uint64(above + k), np.uint64(below + k)
+                        next_took[at] = makes * (took[at] + has_below * idle[b])
+                        next_idle[at] = idle[at] + has_above * (
+                            (1 - makes) * took[a] - makes * idle[at]
                         )
             idle, took, next_idle, next_took, stride = next_idle, next_took, idle, took, starved
         for s in range(size):
