@@ -23,8 +23,8 @@ INSTANCES = [
     ("perishable-inventory", {"shelf_life": "exponential"}, None, 2**16, 400_000),
     ("engine-line", {}, (19, 31, 19, 31), 2**13, 100_000),
     *(
-        ("forklift-shop", {"service_scale": scale, "profits": profits}, start, 2**9, 2000)
-        for scale, start in ((1, (4, 2, 5, 3, 2, 2)), (2, (7, 2, 8, 6, 4, 3)))
+        ("forklift-shop", {"service_scale": scale, "profits": profits}, start, 2**8, 1000)
+        for scale, start in ((1, (4, 1, 5, 2, 2, 2)), (2, (7, 2, 9, 4, 4, 2)))
         for profits in ("equal", "adjusted")
     ),
 ]

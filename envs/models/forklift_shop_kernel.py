@@ -93,8 +93,7 @@ def _simulate(
     times[0], times[1], events[1], pending = np.inf, gap * gap_mean, _ARRIVES, 1
     profit = 0.0
     while times[pending] <= end:
-        now, event = times[pending], np.int64(events[pending])
-        job, kind = event >> 2, event & 3
+        now, (job, kind) = times[pending], divmod(events[pending], 4)
         pending -= 1
         starts = moves = forklift = place = _NONE
         if kind == _ARRIVES:

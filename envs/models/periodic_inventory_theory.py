@@ -14,8 +14,8 @@ from simgym.core.types import FloatArray, IntArray
 def poisson(mean: float) -> FloatArray:
     """Return the chance of each demand from 0, as far as any is above rounding."""
     sizes = range(int(mean + 10 * math.sqrt(mean)) + 20)
-    chances = np.array([math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in sizes])
-    return chances / math.fsum(chances)
+    chances = [math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in sizes]
+    return np.divide(chances, math.fsum(chances))
 
 
 def visits(mean: float, count: int) -> FloatArray:

@@ -13,7 +13,7 @@ from simgym.envs.kernels.model import Model
 from simgym.envs.models.parameters import LEAST, MOST, check_range
 
 _MAX_UNITS = 10**6
-_MAX_STEPS = 10**5
+_MAX_STEPS = _MAX_BATCHES = 10**5
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,9 @@ class PerishableInventory(Model):
         self._check("step", check_real, max(widest / _MAX_STEPS, 1e-5))
         if self.reorder_range[0] >= self.order_up_to_range[1]:
             raise InputError("reorder_range must start below the end of order_up_to_range: s < S")
+        stay = (self.lead_time + self.shelf_life_mean) / self.interdemand_mean
+        batches = min(stay, self.warmup_demands + self.measured_demands)  # at once, at worst
+        check_real("(lead_time + shelf_life_mean) / interdemand_mean", batches, high=_MAX_BATCHES)
         self._check_length(
             "warmup_demands", "measured_demands", "interdemand_mean", "lead_time", "shelf_life_mean"
         )

@@ -18,7 +18,7 @@ def _nearest(x: FloatArray) -> FloatArray:
 
 
 def _squares(city: FloatArray, others: FloatArray) -> FloatArray:
-    squares: FloatArray = sum((x - column) ** 2 for x, column in zip(city, others.T, strict=True))
+    squares: FloatArray = ((others - city) ** 2).sum(axis=1)
     return squares
 
 
@@ -62,8 +62,9 @@ class Cities:
         if self.metric is None:
             return self.rows
         matrix = np.empty((len(self.rows), len(self.rows)))
-        for i, city in enumerate(self.rows):
-            matrix[i] = METRICS[self.metric](city, self.rows)
+        points = np.asfortranarray(self.rows)  # Sums over two or three columns are then quick.
+        for i, city in enumerate(points):
+            matrix[i] = METRICS[self.metric](city, points)
         np.fill_diagonal(matrix, 0)
         return matrix
 
