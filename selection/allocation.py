@@ -99,8 +99,8 @@ def _allocate(
 
 def _whole(wanted: FloatArray, costs: FloatArray, step: float, left: float) -> IntArray:
     """Scale replications to cost `step`, and round them by largest remainder within `left`."""
-    wanted = wanted * (step / max(wanted @ costs, step))
-    counts = wanted.astype(np.int64)
+    wanted = wanted * (step / max(float(wanted @ costs), step))
+    counts: IntArray = wanted.astype(np.int64)
     cost = float(counts @ costs)
     for i in np.argsort(counts - wanted, kind="stable").tolist():
         if cost >= step:

@@ -89,7 +89,8 @@ def split_error(alpha: float, k: int) -> float:
 
 def _any_of(chance: FloatArray, events: int) -> FloatArray:
     """Return the probability of at least one of so many independent events, however small."""
-    return -np.expm1(events * np.log1p(-np.minimum(chance, 1 - 1e-16)))
+    none: FloatArray = events * np.log1p(-np.minimum(chance, 1 - 1e-16))
+    return -np.expm1(none)
 
 
 def _variance_ratios(freedom: int) -> tuple[FloatArray, FloatArray]:

@@ -64,7 +64,7 @@ def nelson_matejcik_variance(observations: ArrayLike) -> float:
         return 0.0
     residuals = table - table.mean(axis=1, keepdims=True)
     residuals -= residuals.mean(axis=0)
-    return 2 * float(np.sum(residuals**2)) / ((k - 1) * (n - 1))
+    return float(2 * np.sum(residuals**2) / ((k - 1) * (n - 1)))
 
 
 def screen_select(
@@ -115,4 +115,6 @@ def screen_select(
 
 def _sizes(h: float, variances: FloatArray | float, delta: float, least: ArrayLike) -> FloatArray:
     """Return max(n0, ⌈(hS/δ)²⌉)."""
-    return np.maximum(least, np.ceil(np.minimum(h * np.sqrt(variances) / delta, 1e100) ** 2))
+    ratios = np.minimum(h * np.sqrt(variances) / delta, 1e100)
+    sizes: FloatArray = np.maximum(least, np.ceil(ratios**2))
+    return sizes

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -116,18 +117,19 @@ class Annealing:
         replications: int,
         moves: float,
     ) -> Steps[tuple[list[Design], bool]]:
-        """The paper's steps 0 to 3. Return some designs, and whether the first was revisited.
+        """The paper's steps 0 to 3. Return some designs, and whether the walk has settled.
 
         They are the estimate of the optimum, the design that the walk ends on, and all by V/R̂.
         """
         visits: Counter[Design] = Counter()
         scores: dict[Design, float] = {}
-        best = current
-        while (moves := moves - 1) >= 0 and self._goes_on(search):
+        best, path = current, []
+        while len(path) < moves and self._goes_on(search):
             designs = [current, *self._around(search, current, scale)]
             rewards = yield Request(designs, replications, self.crn)
             means = np.array(rewards).sum(axis=1) / replications
             weights = _acceptance(means[0] - means, temperature).cumsum()
+            path.append(current)
             visits[current] += 1
             scores[current] = visits[current] / weights[-1]
             if scores[current] > scores[best]:
@@ -135,7 +137,10 @@ class Annealing:
             search.best = best
             current = designs[weights.searchsorted(search.rng.random() * weights[-1], "right")]
         others = sorted(scores, key=scores.__getitem__, reverse=True)
-        return [best, current, *others], visits[best] > 1
+        # A climbing walk may linger by chance, but only a settled one comes back or sees no way up.
+        returned = sum(design == best for design, _ in groupby(path)) > 1
+        settled = best in path[len(path) // 2 :] and (returned or scores[best] > visits[best] / 2)
+        return [best, current, *others], settled
 
     def _metropolis(self, search: Search, current: Design) -> Steps[list[Design]]:
         """Cool until the playoff, and return the designs that the walk stood on, the last first."""
@@ -190,7 +195,7 @@ class Annealing:
 def _acceptance(losses: FloatArray, temperature: float) -> FloatArray:
     """Return exp(-[loss]⁺ / T), which at T = 0 is 1 for no loss and 0 for any."""
     if not temperature:
-        return 1.0 * (losses <= 0)
+        return (losses <= 0).astype(np.float64)
     return np.exp(np.minimum(np.maximum(losses, 0), 700 * temperature) / -temperature)
 
 

@@ -4,8 +4,9 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from simgym.cli.arguments import AsJson
@@ -30,11 +31,16 @@ def reproduce_command(
     for name in PAPERS if paper is None else [find_paper(paper)]:
         with progress_bar(PAPERS[name]) as progress:
             findings = reproduce(name, full, progress)
-        found[name] = {"title": PAPERS[name], "findings": [asdict(f) for f in findings]}
+        found[name] = {"title": PAPERS[name], "findings": [_plain(f) for f in findings]}
         if not as_json:
             _print_findings(PAPERS[name], findings)
     if as_json:
         print_json({"full": full, "papers": found})
+
+
+def _plain(finding: Finding) -> dict[str, Any]:
+    """Return a finding's fields, with NumPy's scalars as Python's, which JSON can hold."""
+    return {key: np.asarray(value).tolist() for key, value in asdict(finding).items()}
 
 
 def _print_findings(title: str, findings: Sequence[Finding]) -> None:

@@ -18,7 +18,7 @@ PAPERS = {
 
 
 def find_paper(text: str) -> str:
-    """Return the name of the paper whose authors `text` names, in any case and spelling of accents."""
+    """Return the name of the paper whose authors `text` names, whatever its case and accents."""
     named = [name for name, title in PAPERS.items() if _surnames(text) & _surnames(title)]
     if len(named) > 1:
         raise InputError(f"{text!r} names several papers ({', '.join(named)}); give one, or none")
