@@ -12,13 +12,13 @@ import threading
 import uuid
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from simgym.core.errors import InputError
+from simgym.core.errors import InputError, SimgymError, SimulationError
 from simgym.core.loading import import_extra
 from simgym.harness.bench.experiment import Experiment
 from simgym.harness.bench.plan import RunKey
@@ -29,7 +29,7 @@ Outcomes: TypeAlias = Generator[tuple[RunKey, Outcome], None, None]
 
 _QUEUED = 4  # runs under way for each worker
 _CONNECT_SECONDS = 10
-_CRASH = Failure("the worker process died in this run, and again when it was repeated")
+_CRASH = Failure("its worker process died")
 
 # A worker's own state: the experiment that it was last sent, and its player.
 _packed = b""
@@ -60,6 +60,9 @@ def _until_crash(
     """Play runs until none is left or a worker dies; return those that were then under way."""
     under_way: dict[Future[Outcome], RunKey] = {}
     with process_pool(workers, _receive, packed) as pool:
+        # No run starts until Numba's cache is full, or every worker would compile every kernel.
+        with suppress(BrokenExecutor):
+            wait([pool.submit(_compile_share, share, workers) for share in range(workers)])
         while True:
             for key in itertools.islice(keys, at_once - len(under_way)):
                 try:
@@ -76,34 +79,46 @@ def _until_crash(
 
 def on_cluster(experiment: Experiment, keys: Iterator[RunKey], address: str) -> Outcomes:
     """Play the runs on Dask's workers. The scheduler repeats those of a worker that is lost."""
-    dask = import_extra("distributed", "cluster")
-    packed, token = _pack(experiment), uuid.uuid4().hex
+    dask, packed = import_extra("distributed", "cluster"), _pack(experiment)
     try:
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        if not client.nthreads():
-            print(f"waiting for a worker to join {address}", file=sys.stderr)
-        # The result of a task, unlike scattered data, is made again if its worker is lost.
-        shared = client.submit(bytes, packed, key=f"experiment-{token}")
-        under_way: dict[Any, RunKey] = {}
-        finished, at_once = dask.as_completed(loop=client.loop), 0
-        for count in itertools.count():
-            if count % 32 == 0:
-                at_once = _QUEUED * max(4, sum(client.nthreads().values()))
-            for key in itertools.islice(keys, max(0, at_once - len(under_way))):
-                future = client.submit(_play_on_cluster, token, shared, tuple(key), pure=False)
-                under_way[future] = key
-                finished.add(future)
-            if not under_way:
-                return
-            future = next(finished)
-            try:
-                outcome = future.result()
-            except dask.KilledWorker:
-                outcome = _CRASH
-            yield under_way.pop(future), outcome
+        try:
+            yield from _submit_all(dask, client, packed, keys)
+        except SimgymError:
+            raise
+        except Exception as error:
+            raise SimulationError(
+                f"the cluster at {address} failed ({type(error).__name__}: {error}); with a "
+                "results folder, the same command goes on from here"
+            ) from error
+
+
+def _submit_all(dask: Any, client: Any, packed: bytes, keys: Iterator[RunKey]) -> Outcomes:
+    if not client.nthreads():
+        print("waiting for a worker to join the cluster", file=sys.stderr)
+    # The result of a task, unlike scattered data, is made again if its worker is lost.
+    token = uuid.uuid4().hex
+    shared = client.submit(bytes, packed, key=f"experiment-{token}")
+    under_way: dict[Any, RunKey] = {}
+    finished, at_once = dask.as_completed(loop=client.loop), 0
+    for count in itertools.count():
+        if count % 32 == 0:  # workers may come and go
+            at_once = _QUEUED * max(4, sum(client.nthreads().values()))
+        for key in itertools.islice(keys, max(0, at_once - len(under_way))):
+            future = client.submit(_play_on_cluster, token, shared, tuple(key), pure=False)
+            under_way[future] = key
+            finished.add(future)
+        if not under_way:
+            return
+        future = next(finished)
+        try:
+            outcome = future.result()
+        except dask.KilledWorker:
+            outcome = _CRASH
+        yield under_way.pop(future), outcome
 
 
 def _pack(experiment: Experiment) -> bytes:
@@ -132,6 +147,10 @@ def _player(token: str, packed: bytes) -> Player:
 def _receive(packed: bytes) -> None:
     global _packed
     _packed = packed
+
+
+def _compile_share(share: int, shares: int) -> None:
+    _player("", _packed).compile(share, shares)
 
 
 def _play_received(key: RunKey) -> Outcome:

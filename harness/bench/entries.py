@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from simgym.core.checks import call_with, check_choice, check_real
+from simgym.core.checks import call_with, check_choice, check_int, check_real
 from simgym.core.errors import InputError, InputTypeError
 from simgym.core.ledger import check_budget
 from simgym.core.loading import load_object
@@ -103,11 +103,12 @@ class Entry:
 class ProblemEntry(Entry):
     """A problem. With `instances`, each macroreplication plays another random instance of it."""
 
-    KEYS = ("name", "label", "budget", "instances", "delta")
+    KEYS = ("name", "label", "budget", "instances", "delta", "post_replications")
     PATH_OPTION = "file"
 
     instances: str | None
     delta: float | None
+    post_replications: int | None
 
     @classmethod
     def parse(cls, item: Any, folder: Path) -> "ProblemEntry":
@@ -120,7 +121,9 @@ class ProblemEntry(Entry):
             if options:
                 raise InputError(f"instances are random, so {next(iter(options))} cannot be set")
         delta = None if delta is None else check_real("delta", delta, low=0)
-        return cls(source, options, folder, label, budgets, instances, delta)
+        post = options.pop("post_replications", None)
+        post = None if post is None else check_post_replications(post)
+        return cls(source, options, folder, label, budgets, instances, delta, post)
 
     @property
     def shown_options(self) -> dict[str, str]:
@@ -192,6 +195,11 @@ def check_budgets(value: Any) -> tuple[float, ...]:
     if not 1 <= len(budgets) <= MAX_BUDGETS:
         raise InputError(f"budget must be a number, or a list of 1 to {MAX_BUDGETS} numbers")
     return tuple(sorted({check_budget(budget) for budget in budgets}))
+
+
+def check_post_replications(value: Any) -> int:
+    """Return the number of replications that score a design."""
+    return check_int("post_replications", value, 1, 10**7)
 
 
 def _split(item: Any) -> tuple[Any, dict[str, Any], str | None, tuple[float, ...] | None]:

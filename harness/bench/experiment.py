@@ -12,7 +12,13 @@ from simgym.core.errors import InputError, InputTypeError, MissingExtraError, un
 from simgym.core.problem import Optimum, Problem
 from simgym.core.space import Space
 from simgym.core.streams import check_seed
-from simgym.harness.bench.entries import Entry, ProblemEntry, SolverEntry, check_budgets
+from simgym.harness.bench.entries import (
+    Entry,
+    ProblemEntry,
+    SolverEntry,
+    check_budgets,
+    check_post_replications,
+)
 from simgym.harness.bench.plan import Case, Plan, ProblemPlan, SolverPlan, TextTable
 from simgym.harness.tomlfile import Table, check_table
 
@@ -56,9 +62,9 @@ def check_experiment(
         settings = {
             "seed": check_seed(file.seed),
             "macroreplications": check_int("macroreplications", file.macroreplications, 1),
-            "post_replications": check_int("post_replications", file.post_replications, 1, 10**7),
             "checkpoints": check_int("checkpoints", file.checkpoints, 1, 1000),
         }
+        post = check_post_replications(file.post_replications)
         budgets = None if file.budget is None else check_budgets(file.budget)
         problems = _entries(ProblemEntry, "problems", file.problems, folder)
         solvers = _entries(SolverEntry, "solvers", file.solvers, folder)
@@ -77,7 +83,7 @@ def check_experiment(
         for label, problem in problems.items():
             with _at(f"problem {label!r}"):
                 optima[label] = optimum = built[label].optimum
-                problem_plans[label] = _problem_plan(problem, built[label], optimum)
+                problem_plans[label] = _problem_plan(problem, built[label], optimum, post)
         plan = Plan(**settings, problems=problem_plans, solvers=solver_plans, tables=list(tables))
         if idle := problems.keys() - {case.problem for case in plan.cases}:
             raise InputError(f"no solver plays the problem {min(idle)!r}")
@@ -154,7 +160,9 @@ def _solver_plan(entry: SolverEntry, cases: list[Case], spaces: Mapping[str, Spa
     return SolverPlan(**_identity(entry, agent), protocol=protocol, training_cost=cost, cases=cases)
 
 
-def _problem_plan(entry: ProblemEntry, problem: Problem, optimum: Optimum | None) -> ProblemPlan:
+def _problem_plan(
+    entry: ProblemEntry, problem: Problem, optimum: Optimum | None, post_replications: int
+) -> ProblemPlan:
     if optimum is not None:
         with _at("its optimum"):
             problem.space.levels(optimum.design)
@@ -164,6 +172,7 @@ def _problem_plan(entry: ProblemEntry, problem: Problem, optimum: Optimum | None
         reference="found" if optimum is None else "optimum" if optimum.proven else "known",
         instances=entry.instances,
         delta=entry.delta,
+        post_replications=entry.post_replications or post_replications,
     )
 
 

@@ -51,6 +51,7 @@ class ProblemPlan(EntryPlan):
     reference: str
     instances: str | None
     delta: float | None
+    post_replications: int
 
 
 class SolverPlan(EntryPlan):
@@ -69,7 +70,6 @@ class Plan(BaseModel):
 
     seed: int
     macroreplications: int
-    post_replications: int
     checkpoints: int
     problems: dict[str, ProblemPlan]
     solvers: dict[str, SolverPlan]
@@ -107,15 +107,17 @@ def extend(stored: Plan, new: Plan, finished: set[tuple[Case, str]]) -> Plan:
     """
     if not finished:
         return new
-    for key in ("seed", "post_replications", "checkpoints"):
-        if getattr(stored, key) != getattr(new, key):
-            raise InputError(f"its {key} is {getattr(stored, key)}, not {getattr(new, key)}")
+    _check_same("seed", stored.seed, new.seed)
+    _check_same("checkpoints", stored.checkpoints, new.checkpoints)
     cases = {case for case, _ in finished}
     problems = {k: v for k, v in stored.problems.items() if any(c.problem == k for c in cases)}
     solvers = {k: v for k, v in stored.solvers.items() if any(s == k for _, s in finished)}
     _check_entries("problem", problems, new.problems)
     _check_entries("solver", solvers, new.solvers)
     _check_cases(cases, stored, new)
+    for label in filter(new.problems.__contains__, problems):
+        counts = problems[label].post_replications, new.problems[label].post_replications
+        _check_same(f"post_replications for {label!r}", *counts)
 
     solvers = _united(solvers, new.solvers)
     for label, solver in solvers.items():
@@ -128,6 +130,11 @@ def extend(stored: Plan, new: Plan, finished: set[tuple[Case, str]]) -> Plan:
         "solvers": solvers,
     }
     return Plan.model_validate(dict(new) | changes)
+
+
+def _check_same(key: str, stored: int, new: int) -> None:
+    if stored != new:
+        raise InputError(f"its {key} is {stored}, not {new}")
 
 
 def _check_entries(kind: str, stored: Mapping[str, E], new: Mapping[str, E]) -> None:

@@ -5,6 +5,7 @@ import functools
 import json
 import traceback
 import zlib
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -61,6 +62,18 @@ class Player:
             texts = f"{kind}{error}"[:1000], traceback.format_exc()[-10_000:]
             return Failure(*(text.encode(errors="replace").decode() for text in texts))
 
+    def compile(self, share: int, shares: int) -> None:
+        """Compile one share of the built-in problems. Neighbours often have a kernel in common."""
+        labels = [
+            label for label, entry in self._experiment.problems.items() if entry.is_registered
+        ]
+        for label in labels[share * len(labels) // shares : (share + 1) * len(labels) // shares]:
+            with suppress(Exception):  # its runs will fail too, and be reported
+                problem = self._scorer(label, 0).problem
+                (design,) = problem.space.sample(1, 0)
+                problem.simulate([design], 2)
+                problem.exact_value(design)
+
     def _play(self, key: RunKey) -> Record:
         has_instances = self._plan.problems[key.problem].instances is not None
         scorer = self._scorer(key.problem, key.macroreplication if has_instances else 0)
@@ -84,7 +97,9 @@ class Player:
     def _new_scorer(self, label: str, instance: int) -> Scorer:
         problem = self._experiment.problems[label].build(instance)
         optimum = problem.optimum if instance else self._experiment.optima[label]
-        return Scorer(problem, optimum, self._plan.seed, self._plan.post_replications)
+        return Scorer(
+            problem, optimum, self._plan.seed, self._plan.problems[label].post_replications
+        )
 
 
 def _json(value: Any) -> str:

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Mapping
-from contextlib import ExitStack, closing, nullcontext, suppress
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,6 @@ def run_experiment(
             if scheduler is not None:
                 outcomes = backends.on_cluster(checked, missing, scheduler)
             elif workers > 1:
-                _compile(checked, progress)
                 outcomes = backends.in_workers(checked, missing, min(workers, total - done))
             else:
                 outcomes = backends.in_process(checked, missing)
@@ -92,16 +91,3 @@ def _read(experiment: Any, out: Path, workers: int, progress: Progress) -> Exper
         raise InputTypeError(f"experiment must be a dict, a file or a suite; got {experiment!r}")
     with progress("Checking"):
         return check_experiment(data, source, folder, tables)
-
-
-def _compile(experiment: Experiment, progress: Progress) -> None:
-    """Fill Numba's cache, so that the workers do not each compile the same kernels."""
-    entries = [entry for entry in experiment.problems.values() if entry.is_registered]
-    with progress("Compiling") as show:
-        for done, entry in enumerate(entries):
-            show(done, len(entries))
-            with suppress(Exception):  # its runs will fail too, and be reported
-                problem = entry.build()
-                (design,) = problem.space.sample(1, 0)
-                problem.simulate([design], 2)
-                problem.exact_value(design)

@@ -97,6 +97,20 @@ class Analysis:
             }
         self.groups = [self._group(title, cases) for title, cases in parts.items() if cases]
 
+    @cached_property
+    def subgroups(self) -> list[Group]:
+        """A group for each part of a group's cases that some solver is limited to."""
+        found = []
+        for group in self.groups:
+            parts = dict.fromkeys(
+                tuple(case for case in group.cases if case in solver.cases)
+                for solver in self.plan.solvers.values()
+            )
+            for part in (part for part in parts if 0 < len(part) < len(group.cases)):
+                names = ", ".join(case.problem for case in part)
+                found.append(self._group(f" on {names}{group.title}", list(part)))
+        return [group for group in found if len(group.curves) > 1]
+
     def is_pretrained(self, solver: str) -> bool:
         """Return whether a solver learned before the run, at a cost that no budget was charged."""
         return self.plan.solvers[solver].protocol == "pretrained"

@@ -1,4 +1,4 @@
-"""The figures of an experiment. They are drawn in the context of `STYLE`."""
+"""The figures of an experiment. They are made inside `drawing()`."""
 
 import math
 import textwrap
@@ -14,23 +14,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFo
 from simgym.core.types import FloatArray
 from simgym.harness.report.analysis import Analysis, Group
 from simgym.harness.report.statistics import bootstrap_band, chance_better, estimate, present
-
-STYLE: dict[Any, Any] = {
-    "text.parse_math": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "simgym",
-    "pdf.fonttype": 42,
-    "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e8e8e8",
-    "legend.frameon": False,
-    "lines.markersize": 4.5,
-}
 
 # Each differs from the others in hue or lightness; markers and dashes tell them apart in grey.
 _COLOURS = (
@@ -253,6 +236,6 @@ def _fit_scale(axes: Axes, name: str, values: FloatArray) -> None:
 
 
 def _plain_ticks(axis: Any) -> None:
-    """Label a logarithmic axis without mathematical text, which `STYLE` turns off."""
+    """Label a logarithmic axis without mathematical text, which `drawing()` turns off."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e+0", "e")))
     axis.set_minor_locator(NullLocator())

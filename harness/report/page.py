@@ -1,16 +1,9 @@
 """The report: one HTML page that needs no other file, and its figures and tables for a paper."""
 
-import io
 import os
-import uuid
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-import jinja2
-import matplotlib.style
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
@@ -19,7 +12,8 @@ from simgym.harness.bench.plan import TextTable
 from simgym.harness.bench.results import Results
 from simgym.harness.report import tables
 from simgym.harness.report.analysis import Analysis, Group
-from simgym.harness.report.figures import STYLE, Painter
+from simgym.harness.report.drawing import drawing, inline, render, save, template
+from simgym.harness.report.figures import Painter
 from simgym.harness.report.formats import as_csv, as_latex, as_markdown
 
 _TABLE_FORMATS: dict[str, Callable[[TextTable], str]] = {
@@ -27,7 +21,6 @@ _TABLE_FORMATS: dict[str, Callable[[TextTable], str]] = {
     "md": as_markdown,
     "tex": as_latex,
 }
-_NO_METADATA = dict.fromkeys(["Creator", "Date", "Format", "Type"])
 
 
 def write_report(
@@ -49,71 +42,32 @@ def write_report(
         return f"{name}-{group.cases[0].budget}" if group and group.title else name
 
     def table(name: str, content: TextTable, group: Group | None = None) -> TextTable:
-        for suffix, render in _TABLE_FORMATS.items():
-            _save(target / "tables" / f"{numbered(name, group)}.{suffix}", render(content).encode())
+        for suffix, as_format in _TABLE_FORMATS.items():
+            save(
+                target / "tables" / f"{numbered(name, group)}.{suffix}", as_format(content).encode()
+            )
         return content
 
     def figure(name: str, content: Figure, group: Group | None = None) -> Markup:
         stem = target / "figures" / numbered(name, group)
-        svg = _render(content, "svg", _NO_METADATA)
-        _save(Path(f"{stem}.svg"), svg)
+        svg = render(content)
+        save(Path(f"{stem}.svg"), svg)
         # A PDF from an earlier report must not be left to go stale.
         if pdf or Path(f"{stem}.pdf").exists():
-            _save(Path(f"{stem}.pdf"), _render(content, "pdf", {"CreationDate": None}))
-        return _inline(svg.decode())
+            save(Path(f"{stem}.pdf"), render(content, "pdf"))
+        return inline(svg)
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    with _drawing():
-        page = environment.get_template("page.html.j2").render(
+    with drawing():
+        page = template(Path(__file__).with_name("page.html.j2")).render(
             results=results,
             plan=results.plan,
             analysis=analysis,
             ranked=[group for group in analysis.groups if group.curves],
             tables=tables,
             painter=Painter(analysis),
+            failures=table("failures", tables.failure_table(results)),
             saved_table=table,
             saved_figure=figure,
         )
-    _save(target / "report.html", page.encode())
+    save(target / "report.html", page.encode())
     return target / "report.html"
-
-
-@contextmanager
-def _drawing() -> Iterator[None]:
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        # Labels stay text, so the reader's own fonts supply what Matplotlib's lacks.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
-
-
-def _render(figure: Figure, kind: str, metadata: dict[str, Any]) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format=kind, metadata=metadata)
-    return file.getvalue()
-
-
-def _inline(svg: str) -> Markup:
-    """Return an SVG file as an element of the page. Matplotlib has escaped its text."""
-    opening, _, rest = svg[svg.index("<svg") :].partition(">")
-    kept = [part for part in opening.split(" ") if not part.startswith("xmlns")]
-    return Markup(f"{' '.join(kept)}>{rest}")
-
-
-def _save(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that no reader sees half of it."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error

@@ -32,6 +32,7 @@ def summary_text(results: Results, width: int = 100) -> str:
     for group in analysis.groups:
         blocks.append(as_text(ranking_table(analysis, group), width))
         blocks[-1] += "".join(f"\n{note}" for note in ranking_notes(analysis, group))
+    blocks += [as_text(ranking_table(analysis, group), width) for group in analysis.subgroups]
     return "\n\n".join(blocks) or "No run has finished."
 
 
@@ -148,7 +149,7 @@ def problem_table(analysis: Analysis) -> TextTable:
     rows = []
     for case, by_solver in analysis.runs.items():
         plan, runs = analysis.plan.problems[case.problem], list(by_solver.values())
-        simulated = f"{analysis.plan.post_replications:,} post-replications where not exact"
+        simulated = f"{plan.post_replications:,} post-replications where not exact"
         rows.append(
             [
                 analysis.plan.cases[case],

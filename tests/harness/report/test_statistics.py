@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from simgym.harness.report import statistics as ours
+
+
+def test_the_paired_test_and_interval_match_scipy():
+    a, b = np.random.default_rng(1).normal([[0.0], [0.5]], size=(2, 15))
+    expected = stats.ttest_rel(a[1:], b[1:])
+    a[0] = np.nan
+    found = ours.differences({"a": a, "b": b})["a", "b"]
+    mean, half, size = found.estimate
+    assert (found.p_value, size) == (pytest.approx(expected.pvalue), 14)
+    assert (mean - half, mean + half) == pytest.approx(tuple(expected.confidence_interval()))
+
+
+def test_a_few_equal_differences_prove_nothing():
+    assert [ours.paired_p_value(np.full(n, 0.1)) for n in (1, 3, 7)] == [1, 0.25, 1 / 64]
+    assert ours.paired_p_value(np.zeros(9)) == 1
+
+
+@given(st.lists(st.floats(0, 1), max_size=8), st.floats(0.001, 0.999))
+def test_holm_rejects_what_the_step_down_procedure_does(p_values, level):
+    rejected = 0
+    for i, p in enumerate(sorted(p_values)):
+        if p * (len(p_values) - i) > level:
+            break
+        rejected += 1
+    adjusted = ours.holm(np.array(p_values))
+    assert sorted(np.array(p_values)[adjusted <= level]) == sorted(p_values)[:rejected]
+
+
+def test_equal_solvers_rarely_differ_and_pairing_finds_a_small_gap():
+    rng, trials, false, found = np.random.default_rng(2), 400, 0, 0
+    for _ in range(trials):
+        regrets = rng.exponential(size=(5, 20)) + rng.normal(0, 30, size=20)
+        false += any(d.significant for d in ours.differences(dict(enumerate(regrets))).values())
+        found += ours.differences({0: regrets[0], 1: regrets[1] + 2})[0, 1].significant
+    assert false / trials < 0.05 + 2 * (0.05 * 0.95 / trials) ** 0.5
+    assert found / trials > 0.95
+
+
+def test_the_chance_of_being_better_counts_a_tie_as_half():
+    assert ours.chance_better(np.array([1, 2, 3, 1, np.nan]), np.array([2, 2, 1, 5, 9])) == 0.625
+
+
+def test_the_band_is_as_wide_as_theory_says():
+    curves = np.random.default_rng(3).normal(0, [1, 5], size=(400, 2))
+    mean, low, high = ours.bootstrap_band(curves)
+    assert mean == pytest.approx(curves.mean(axis=0))
+    # A 2.5% quantile of 1,000 resamples has a standard error of 0.085 sd: 3% of the width.
+    assert high - low == pytest.approx(2 * 1.96 * curves.std(axis=0) / 20, rel=0.09)
+
+
+@pytest.mark.parametrize("successes", [0, 7, 20])
+def test_wilson_matches_scipy(successes):
+    expected = stats.binomtest(successes, 20).proportion_ci(method="wilson")
+    assert ours.wilson_interval(successes, 20) == pytest.approx(tuple(expected))
