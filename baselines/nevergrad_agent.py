@@ -56,11 +56,15 @@ class Nevergrad(Peer):
             for design in reversed(search.initial):
                 optimizer.suggest(box.value(search.space.levels(design)))
             candidate = optimizer.ask()
+        # Recommending costs as much as asking, so it is done at steps of 2%, and at the end.
+        due = 0.0
         while True:
             mean = yield from self.evaluate(decoded(search, box.action(candidate.value)))
             with isolation.entered():
                 optimizer.tell(candidate, -mean)
-                search.best = decoded(search, box.action(optimizer.recommend().value))
+                if search.spent >= due or search.replications_left < 3 * self.replications:
+                    search.best = decoded(search, box.action(optimizer.recommend().value))
+                    due = 1.02 * search.spent
                 candidate = optimizer.ask()
 
 

@@ -132,7 +132,10 @@ class Ledger:
         return self._next_common if request.first is None else request.first
 
     def run(self, request: Request) -> Rewards:
-        """Run a request, or as much of it as the budget pays for, and return its rewards."""
+        """Run a request, or as much of it as the budget pays for, and return its rewards.
+
+        A problem may end the run, at a time limit say, by giving fewer outputs than it was asked.
+        """
         accounts = [self.account(design) for design in request.designs]
         owners, rounds = self.schedule(request)
         paid, spent = self._afford([accounts[i].cost for i in owners.tolist()])
@@ -149,6 +152,9 @@ class Ledger:
                 keys = replication_keys(streams[owners], _take_numbers(ran))
             levels = np.array([account.levels for account in accounts], dtype=np.int64)
             outputs = self.problem.replicate(levels[owners], keys)
+            if len(outputs) < paid:
+                ran, owners, refused = ran[: len(outputs)], owners[: len(outputs)], True
+                _, spent = self._afford([account.cost for account in ran])
             if not np.isfinite(outputs).all():
                 i = int(np.isfinite(outputs).argmin())
                 raise _not_finite(ran[i].design, outputs[i])

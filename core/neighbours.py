@@ -31,7 +31,7 @@ def neighbours(
 ) -> list[Levels]:
     """Return the levels of the feasible neighbours; see `Space.neighbours`."""
     steps = tuple(step) if isinstance(step, Sequence | np.ndarray) else (step,) * len(levels)
-    moves = [*_shifts(space, steps), *_category_changes(space, levels)]
+    moves = [*shifts(space, steps), *_category_changes(space, levels)]
     # Reversals are numbered rather than listed: a long tour has too many.
     total = len(moves) + sum(math.comb(len(block), 2) for block in space.permutations)
     order: Sequence[int] = range(total)
@@ -51,7 +51,7 @@ def neighbours(
 
 
 @lru_cache(maxsize=256)
-def _shifts(space: Space, steps: tuple[int, ...]) -> list[_Shift]:
+def shifts(space: Space, steps: tuple[int, ...]) -> list[_Shift]:
     """Return the moves of one number, and the transfers that keep a constraint's sum."""
     if len(steps) != len(space.shape):
         raise InputError(

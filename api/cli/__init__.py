@@ -7,9 +7,13 @@ from typing import Annotated
 import typer
 
 import simgym
+from simgym.cli.bench import bench_command, export_command, report_command
 from simgym.cli.listing import list_command
+from simgym.cli.reproduce import reproduce_command
+from simgym.cli.select import select_command
 from simgym.cli.simulate import simulate_command
 from simgym.cli.solve import solve_command
+from simgym.cli.train import train_command
 from simgym.core.errors import SimgymError, SimulationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -17,6 +21,12 @@ app.command("list")(list_command)
 # A design may begin with a minus sign.
 app.command("simulate", context_settings={"ignore_unknown_options": True})(simulate_command)
 app.command("solve")(solve_command)
+app.command("select")(select_command)
+app.command("bench")(bench_command)
+app.command("report")(report_command)
+app.command("export")(export_command)
+app.command("train")(train_command)
+app.command("reproduce")(reproduce_command)
 
 
 def _show_version(asked: bool) -> None:
