@@ -1,0 +1,84 @@
+import json
+
+import pytest
+
+import simgym
+from simgym.cli import main
+from simgym.cli.arguments import parse_value
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main(arguments)
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_list_names_everything(run):
+    status, out, _ = run("list")
+    first_words = {line.split()[0] for line in out.splitlines() if line.strip()}
+    assert status == 0
+    assert first_words >= {*simgym.list_problems(), *simgym.list_solvers()}
+    assert "21,660" in out
+
+
+@pytest.mark.parametrize(("name", "word"), [("three-stage", "rate_total"), ("np", "per_region")])
+def test_list_describes_one(run, name, word):
+    assert word in run("list", name)[1]
+
+
+def test_simulate_agrees_with_python(run):
+    _, out, _ = run("simulate", "three-stage", "6,7,7,12,8", "--replications", "20", "--json")
+    outputs = simgym.make_problem("three-stage").simulate([(6, 7, 7, 12, 8)], 20, seed=1)
+    assert json.loads(out)["mean"] == pytest.approx(outputs.mean())
+    assert json.loads(out)["exact"] == pytest.approx(5.77612175)
+
+
+@pytest.mark.parametrize("design", ["-10,23.75", "(-10, 23.75)", "-10 23.75"])
+def test_a_design_may_be_negative_and_typed_loosely(run, design):
+    status, out, _ = run("simulate", "perishable-inventory", design, "--replications", "2")
+    assert status == 0
+    assert "s=-10.0, S=23.75" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("simulate three-stag 1,1,1,10,10", "did you mean 'three-stage'"),
+        ("simulate three-stage 6,7,7", "needs 5 values"),
+        ("simulate three-stage 9,9,9,12,8", "breaks the constraint"),
+        ("simulate three-stage 6,7,x,12,8", "r3 must be"),
+        ("simulate three-stage 6,7,7,12,8 --replications 0", "--replications must be"),
+        ("solve three-stage --solver tabu_fsp", "did you mean 'tabu-fsp'"),
+        ("solve three-stage --set rate_totl=9", "did you mean 'rate_total'"),
+        ("solve three-stage --set rate_total", "key=value"),
+        ("solve three-stage --set rate_total=many", "rate_total must be"),
+        ("solve three-stage --solver np --option points=3", "unknown np option"),
+        ("solve three-stage --budget 0", "budget"),
+        ("solve three-stage --seed -1", "seed"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_its_cause(run, arguments, message):
+    status, out, err = run(*arguments.split())
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("3", 3),
+        ("1e3", 1000.0),
+        ("True", True),
+        ("none", None),
+        ("fifo", "fifo"),
+        ("1,2.5", [1, 2.5]),
+        ("[[1, 2], [3]]", [[1, 2], [3]]),
+        ("my,file.tsp", "my,file.tsp"),
+    ],
+)
+def test_typed_values(text, value):
+    assert parse_value(text) == value
