@@ -43,6 +43,8 @@ class BernoulliLine(Line):
     warmup_slots: int = 1000
     measured_slots: int = 2000
 
+    _effort = 3e7  # Its chains cost ten times as much as a flow line's of the same size.
+
     def __post_init__(self) -> None:
         self._check("machines", check_int, 2, 100)
         if self.total is not None:

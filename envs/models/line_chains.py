@@ -6,12 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simgym.core.types import FloatArray
+from simgym.core.types import FloatArray, IntArray
 
-MAX_STATES = 100_000
+MAX_SIZE = 5_000_000
 
-_MAX_ELIMINATION = 4e6  # states × bandwidth²: beyond it iteration is the quicker
+# Elimination takes states × bandwidth² steps, and iteration about states × the longest count times
+# `_ITERATION`, after a start that costs `_START`.
+_ITERATION, _START = 300, 4e6
 _RESIDUAL = 1e-13
+
+
+def size(shape: tuple[int, ...]) -> int:
+    """Return the measure of a chain: its states, times the steps that it takes to cross them."""
+    return math.prod(shape) * sum(shape)
 
 
 @dataclass(frozen=True)
@@ -44,12 +51,12 @@ class FlowChain:
         shape = self.shape
         if not shape:
             return self.rates[0] * self.machines[0]
-        if math.prod(shape) > MAX_STATES:
+        if size(shape) > MAX_SIZE:
             return None
         from simgym.envs.models import line_chains_kernel as kernel
 
         flows, moves = kernel.completions(*map(np.array, (self.rates, self.machines, shape)))
-        if len(flows) * int(np.abs(moves).max()) ** 2 <= _MAX_ELIMINATION or len(shape) == 1:
+        if np.abs(moves).max() ** 2 <= _ITERATION * max(shape) + _START / len(flows):
             chances: FloatArray | None = kernel.eliminate(flows, moves)
         else:
             states, origins, shares = kernel.balance(flows, moves)
@@ -82,22 +89,47 @@ class BernoulliChain:
         states = math.prod(self.shape)
         if states == 1:
             return self.chances[0]
-        if states > MAX_STATES:
+        if size(self.shape) > MAX_SIZE:
             return None
         from simgym.envs.models import line_chains_kernel as kernel
 
+        longest = max(self.shape)
+        # Elimination needs every state to lead to the empty line, so every machine must fail.
+        if (states / longest) ** 2 <= _ITERATION * longest and max(self.chances) < 1:
+            flows, moves = self._transitions()
+            made = flows[:, 1::2].sum(axis=1)
+            return float(kernel.eliminate(flows, moves) @ made)
         up, shape = np.array(self.chances), np.array(self.shape)
         found = _fixed_point(lambda x: kernel.slots(x, up, shape), states)
         return None if found is None else float(up[-1] * found[states // shape[-1] :].sum())
 
+    def _transitions(self) -> tuple[FloatArray, IntArray]:
+        """Return in each state the chance of each set of machines making a part, and its move.
 
-def _fixed_point(step: Callable[[FloatArray], FloatArray], size: int) -> FloatArray | None:
+        The last machine is the lowest bit of a set, and the longest buffer the slowest digit.
+        """
+        shape, numbers = self.shape, np.arange(math.prod(self.shape))[:, None]
+        strides, stride = [0] * (len(self) + 1), 1  # of the buffer before each machine
+        for i in sorted(range(len(shape)), key=shape.__getitem__):
+            strides[i + 1], stride = stride, stride * shape[i]
+        flows, moves, room = np.ones(numbers.shape), np.zeros(1, np.int64), np.array([True])
+        for i in reversed(range(len(self))):
+            stock = numbers // strides[i] % shape[i - 1] if i else np.ones_like(numbers)
+            makes = self.chances[i] * (room & (stock > 0))
+            takes = np.repeat([False, True], len(moves))
+            flows = np.hstack([flows * (1 - makes), flows * makes])
+            moves = np.append(moves, moves + strides[i + 1] - strides[i])
+            room = takes | (stock < self.sizes[i - 1])
+        return flows, moves
+
+
+def _fixed_point(step: Callable[[FloatArray], FloatArray], states: int) -> FloatArray | None:
     """Return the distribution that a linear `step` keeps, or None if iteration does not find it."""
     from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 
     # Adding the sum makes the singular system x = step(x) regular, with a solution of sum 1.
-    even = np.full(size, 1 / size)
-    system = LinearOperator((size, size), lambda x: x - step(x) + x.sum() / size, dtype=float)
+    even = np.full(states, 1 / states)
+    system = LinearOperator((states, states), lambda x: x - step(x) + x.sum() / states, dtype=float)
     for solve, rounds in ((bicgstab, 2000), (gcrotmk, 200)):  # The quick one can break down.
         with np.errstate(all="ignore"):
             x: FloatArray = solve(system, even, even, rtol=0, atol=_RESIDUAL, maxiter=rounds)[0]

@@ -3,18 +3,16 @@
 import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator
-from itertools import combinations, islice, pairwise
+from itertools import combinations, pairwise
 from typing import TypeAlias
 
 from simgym.core.problem import Optimum
 from simgym.core.types import Design
-from simgym.envs.models.line_chains import BernoulliChain, FlowChain
+from simgym.envs.models.line_chains import BernoulliChain, FlowChain, size
 
 Chain: TypeAlias = FlowChain | BernoulliChain
 
-MAX_DESIGNS = 100_000
-EFFORT = 2e6
-"""How many states a proof on demand may solve in all: a few seconds' work."""
+_OVERHEAD = 5000  # the cost of solving the least chain, as a size
 
 
 def settled(value: float) -> float:
@@ -37,13 +35,10 @@ def prove_best(
     """Return the design of highest `value`, which must rise with throughput; None past `effort`.
 
     The design with the highest bound has its bound tightened, by stretches one station longer,
-    until the stretch is the whole line.
+    until the stretch is the whole line. `effort` limits the total size of the chains solved.
     """
-    candidates = list(islice(designs, MAX_DESIGNS + 1))
-    if len(candidates) > MAX_DESIGNS:
-        return None
     known: dict[Chain, float] = {}
-    heap = [(-math.inf, design, 0) for design in sorted(candidates)]
+    heap = [(-math.inf, design, 0) for design in sorted(designs)]
     while True:
         bound, design, length = heap[0]
         line = chain(design)
@@ -52,7 +47,7 @@ def prove_best(
         stretches = [line.stretch(i, i + length + 1) for i in range(len(line) - length)]
         for stretch in stretches:
             if stretch not in known:
-                effort -= math.prod(stretch.shape)
+                effort -= size(stretch.shape) + _OVERHEAD
                 if effort < 0 or (throughput := stretch.throughput()) is None:
                     return None
                 known[stretch] = throughput

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 from typing import Any
 
 from simgym.core.checks import check_int
@@ -68,11 +69,15 @@ class ThreeStage(Line):
         n = self.stations
         return FlowChain(tuple(map(float, design[:n])), (1,) * n, tuple(b - 1 for b in design[n:]))
 
-    def _candidates(self) -> Iterator[Design]:
+    def _candidates(self) -> tuple[Iterator[Design], int]:
         # A faster machine never lowers throughput, so a best design uses the whole rate.
-        for rates in allocations(self.rate_total, self.stations):
-            for buffers in allocations(self.buffer_total, self.stations - 1):
-                yield rates + buffers
+        n = self.stations
+        designs = (
+            rates + buffers
+            for rates in allocations(self.rate_total, n)
+            for buffers in allocations(self.buffer_total, n - 1)
+        )
+        return designs, comb(self.rate_total - 1, n - 1) * comb(self.buffer_total - 1, n - 2)
 
     @property
     def _arguments(self) -> tuple[Any, ...]:

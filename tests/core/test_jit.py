@@ -25,9 +25,10 @@ def run(tmp_path, monkeypatch):
 
     def run(name):
         kernel = importlib.import_module(name).run
+        result = kernel()
         for module in SOURCES:
             sys.modules.pop(module, None)
-        return kernel(), bool(kernel.stats.cache_hits)
+        return result, bool(kernel.stats.cache_hits)
 
     return run
 

@@ -73,6 +73,17 @@ def dense_bernoulli(line):
     return throughput((0,) * (n - 1), moves)
 
 
+def both_ways(line):
+    """The throughput by iteration, and by elimination."""
+    found = []
+    for cost in (0, math.inf):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(line_chains, "_ITERATION", cost)
+            patch.setattr(line_chains, "_START", cost)
+            found.append(line.throughput())
+    return found
+
+
 def lines(kind, stations, buffers):
     return st.integers(2, 4).flatmap(
         lambda n: st.builds(
@@ -84,18 +95,14 @@ def lines(kind, stations, buffers):
 @settings(max_examples=30)
 @given(lines(FlowChain, [st.floats(0.05, 20), st.integers(1, 3)], st.integers(0, 3)))
 def test_elimination_and_iteration_agree_with_a_dense_chain(line):
-    expected = dense_flow(line)
-    for limit in (0, math.inf):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(line_chains, "_MAX_ELIMINATION", limit)
-            assert line.throughput() == pytest.approx(expected, rel=1e-9)
+    assert both_ways(line) == pytest.approx([dense_flow(line)] * 2, rel=1e-9)
 
 
 @settings(max_examples=30)
 @example(BernoulliChain((1.0, 1.0, 0.9), (2, 3)))
 @given(lines(BernoulliChain, [st.floats(0.05, 0.999)], st.integers(1, 4)))
 def test_bernoulli_chains_agree_with_a_dense_chain(line):
-    assert line.throughput() == pytest.approx(dense_bernoulli(line), rel=1e-9)
+    assert both_ways(line) == pytest.approx([dense_bernoulli(line)] * 2, rel=1e-9)
 
 
 def test_machines_that_never_fail_make_a_part_each_slot():
@@ -110,4 +117,10 @@ def test_a_long_balanced_line_is_reversible():
     forward = FlowChain((5.0, 5.1, 5.0), (1, 1, 1), (60, 90)).throughput()
     assert forward == pytest.approx(
         FlowChain((5.0, 5.1, 5.0), (1, 1, 1), (90, 60)).throughput(), 1e-10
+    )
+
+
+def test_a_long_balanced_bernoulli_buffer_has_the_two_machine_formula():
+    assert BernoulliChain((0.98, 0.98), (1000,)).throughput() == pytest.approx(
+        0.98 * 1000 / 1000.02, 1e-10
     )
