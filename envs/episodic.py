@@ -52,11 +52,11 @@ class LedgerEnv(SearchEnv[Action]):
         if self._reward != "output":
             self._judge = Judge(self._reward, self.problem, self._seed, self.recommend())
 
-    def _pay(self, output: float, ended: bool, info: Info) -> float:
+    def _pay(self, output: float, ended: bool, info: Info, point: Design | None = None) -> float:
         """Return the reward of a step with this signed output; at the end, add to its `info`."""
         if ended:
             info["recommendation"] = self.recommend()
-        return output if self._judge is None else self._judge(self.recommend(), ended)
+        return output if self._judge is None else self._judge(self.recommend(), ended, point)
 
     def _unobserved(self) -> Design:
         """Return the recommendation of an episode that has simulated nothing."""

@@ -1,5 +1,6 @@
 """The environment in which an action moves through the regions of Nested Partitions."""
 
+from collections import Counter
 from typing import Any
 
 import gymnasium
@@ -28,33 +29,31 @@ class PartitionEnv(LedgerEnv[np.integer]):
     at the root samples it again. The mask has the regions that exist.
 
     ## Observations
-    A `Box` in [-1, 1]: six entries, then eleven for each action, all 0 if it is masked. A gap is
-    1 - 1 / (1 + ln(1 + x)), for x in standard deviations of a replication. A region's record is the
-    best mean less two standard errors among all its designs simulated so far.
+    A `Box` in [-1, 1]: eight entries, then ten for each action, all 0 if it is masked.
 
     | entry | meaning |
     |---|---|
     | 0 | share of the budget left |
     | 1 | depth, as a share of the greatest |
     | 2, 3 | whether the region is a single design; whether its first subregion is |
-    | 4 | v / (v + 4), for the v visits to the most visited design |
-    | 5 | gap between the best index and the worst |
+    | 4 | whether the last move was a backtrack |
+    | 5, 6 | n / (n + 4), for the samplings of this region, and for the most visits to one design |
+    | 7 | the fourth root of the indices' range, as a share of the widest so far |
 
     | entry of a region | meaning |
     |---|---|
     | 0, 1 | 1; whether it is the surrounding region |
-    | 2, 3 | whether its index is the best; the share of the others that it beats |
-    | 4, 5 | gap to the best index; that distance as a share of the worst's |
-    | 6, 7 | whether its record is the best; gap to the best record |
-    | 8 | 1 / sqrt(replications behind its record) |
-    | 9 | share of its designs simulated |
-    | 10 | visits to its most visited design, as a share of v |
+    | 2, 3 | whether its index is the best; its rank, the share of the others that it beats |
+    | 4 | its gap to the best index, as a share of the range |
+    | 5, 6, 7 | over all stays here: its mean rank, its share of wins, its share of moves |
+    | 8, 9 | whether it holds the most visited design; the design with the best mean |
 
     ## Reward
     - "output": the chosen region's index, negated if the problem minimises. `info` has it raw as
       `output`, with the point that gave it as `design`.
     - "final": 0 until the last step; then the recommendation's true value, signed likewise.
-    - "progress": the fall in the log of the recommendation's regret.
+    - "progress": the fall in the mean log regret of the recommendation and the chosen region's best
+      point. At the start and the end only the recommendation counts, so the sum is its own fall.
 
     ## Episode end
     `terminated` when the budget does not pay for sampling the new region; `info` then has the
@@ -107,10 +106,11 @@ class PartitionEnv(LedgerEnv[np.integer]):
         walk = started(self._walk)
         best = walk.move(int(check_indices(action, (), self._tree.actions)))
         observation, info = self._survey(walk)
-        if best is not None:
-            info |= {"design": best[0], "output": self.ledger.sign * best[1]}
+        point, index = best or (None, 0.0)
+        if point is not None:
+            info |= {"design": point, "output": self.ledger.sign * index}
         ended = walk.found is None
-        return observation, self._pay(best[1] if best else 0.0, ended, info), ended, False, info
+        return observation, self._pay(index, ended, info, point), ended, False, info
 
     def action_masks(self) -> Mask:
         return started(self._walk).mask()
@@ -128,10 +128,11 @@ class PartitionEnv(LedgerEnv[np.integer]):
         walk, ledger, rows = started(self._walk), self.ledger, []
         here, found = walk.node.region, walk.found
         labels = [_describe(sub.region, here) or "stay" for sub in walk.subregions]
-        for i, count in enumerate(walk.replications()):
-            label = labels[i] if i < len(labels) else "surrounding region"
+        labels += ["surrounding region"] * (walk.node.parent is not None)
+        counts = Counter(map(walk.place, ledger.designs))
+        for i, label in enumerate(labels):
             index = None if found is None else ledger.sign * float(found.indices[i])
-            rows.append(Row(label, index, count, found is not None and i == found.winner))
+            rows.append(Row(label, index, counts[i], found is not None and i == found.winner))
         if found is not None:
             rows = [rows[i] for i in sorted(np.argsort(-found.indices, kind="stable")[:MAX_ROWS])]
         heading = f"depth {walk.node.depth}: {_describe(here, here.space.region) or 'whole space'}"

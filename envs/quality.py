@@ -28,16 +28,20 @@ class Judge:
     def __init__(self, reward: str, problem: Problem, seed: int, first: Design) -> None:
         self._reward, self._problem, self._seed = reward, problem, seed
         self._potentials: dict[Design, float] = {}
-        self._latest = first
-        if reward == "progress":
-            self._potential(first)
+        self._latest = self._potential(first) if reward == "progress" else 0.0
 
-    def __call__(self, recommendation: Design, ended: bool) -> float:
-        """Return the reward of a step that leaves this recommendation."""
+    def __call__(self, recommendation: Design, ended: bool, point: Design | None) -> float:
+        """Return the reward of a step that leaves this recommendation.
+
+        Until the end, a `point` where the search stands has half the weight in "progress". That is
+        potential-based shaping (Ng, Harada and Russell 1999): an episode's sum stays the same.
+        """
         if self._reward == "final":
             return true_value(self._problem, recommendation, self._seed) if ended else 0.0
-        before, self._latest = self._latest, recommendation
-        return self._potential(recommendation) - self._potential(before)
+        other = recommendation if ended or point is None else point
+        potential = (self._potential(recommendation) + self._potential(other)) / 2
+        before, self._latest = self._latest, potential
+        return potential - before
 
     def _potential(self, design: Design) -> float:
         if design not in self._potentials:

@@ -53,8 +53,9 @@ class SelectionEnv(SearchEnv[np.integer]):
     ## Reward
     - "output": the batch's mean output, negated if the problem minimises.
     - "final": 0 until the last step; then the leader's true value, signed likewise.
-    - "progress": the rise in the mean of the true values, standardised over the alternatives and
-      weighted by exp(-3 z), the leader by 1. It is a smooth "final", paid step by step.
+    - "progress": a signal of low variance for training. Weight the true values by exp(-2 z), the
+      leader's by 1. The reward is the rise in their mean had the batch come out at its true mean,
+      in standard deviations of the true values, over the batch's share of the spending so far.
 
     `info` has the batch's mean raw `output`, and at the end the leader's number, `selected`.
 

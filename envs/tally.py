@@ -13,7 +13,7 @@ FEATURES = 8
 _PRIOR_WEIGHT = 2  # degrees of freedom that each variance borrows from the pooled one
 _UNTRIED_COUNT = 0.25
 _Z_SCALE = 2.0
-_SHARPNESS = 3.0
+_SHARPNESS = 2.0
 
 
 class _Standing(NamedTuple):

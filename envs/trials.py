@@ -1,5 +1,6 @@
 """The dynamics of selection, for any number of episodes at once."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,8 +53,7 @@ class Trials:
         positions = len(self._alternatives.problem.space.shape)
         self._levels = np.zeros((members, self.k, positions), dtype=np.int64)
         self._streams = np.zeros((members, self.k), dtype=np.uint64)
-        self._worths = np.zeros((members, self.k))
-        self._potentials = np.zeros(members)
+        self._values = np.zeros((members, self.k))
 
     def start(self, member: int, rng: np.random.Generator) -> None:
         """Begin a member's next episode."""
@@ -66,9 +66,7 @@ class Trials:
             check_real("the cost of a design", cost, above=0)
         self.tally.clear(member, costs)
         if self._reward == "progress":
-            values = np.array([self._value(member, i) for i in range(self.k)])
-            self._worths[member] = (values - values.mean()) / (values.std() or 1)
-            self._potentials[member] = 0  # the weights start equal
+            self._values[member] = [self._value(member, i) for i in range(self.k)]
 
     def step(self, members: IntArray, chosen: IntArray) -> tuple[FloatArray, Mask, FloatArray]:
         """Give each of these members' chosen alternative a batch.
@@ -80,23 +78,40 @@ class Trials:
         tally, everyone = self.tally, len(self.designs)
         sizes = tally.sizes(members, chosen)
         paid = sizes > 0
-        outputs = np.full(everyone, np.nan)
+        outputs, rewards = np.full(everyone, np.nan), np.zeros(everyone)
         if paid.any():
             batches = members[paid], chosen[paid], sizes[paid]
-            outputs[batches[0]] = self._sign * tally.add(*batches, self._simulate(*batches))
+            simulated = self._simulate(*batches)
+            if self._reward == "progress":
+                rewards[members[paid]] = self._progress(*batches, simulated)
+            means = tally.add(*batches, simulated)
+            outputs[members[paid]] = self._sign * means
+            if self._reward == "output":
+                rewards[members[paid]] = means
         ended = np.zeros(everyone, dtype=bool)
         ended[members] = ~(paid & tally.affordable()[members].any(axis=1))
-        rewards = np.zeros(everyone)
-        if self._reward == "output":
-            rewards[members[paid]] = self._sign * outputs[members[paid]]
-        elif self._reward == "progress":
-            potentials = (tally.weights() * self._worths).sum(axis=1)
-            rewards[members] = (potentials - self._potentials)[members]
-            self._potentials = potentials
-        elif ended.any():
+        if self._reward == "final" and ended.any():
             leaders = tally.leaders()
             rewards[ended] = [self._value(i, leaders[i]) for i in np.flatnonzero(ended).tolist()]
         return rewards, ended, outputs
+
+    def _progress(
+        self, members: IntArray, chosen: IntArray, sizes: IntArray, rewards: FloatArray
+    ) -> FloatArray:
+        """Return the "progress" reward of batches that the tally has not yet taken in.
+
+        Each batch is centred on its true mean first, or its luck would drown the choice's merit.
+        """
+        before, after = self.tally, copy.deepcopy(self.tally)
+        luck = np.add.reduceat(rewards, np.cumsum(sizes) - sizes) / sizes
+        luck -= self._values[members, chosen]
+        after.add(members, chosen, sizes, rewards - np.repeat(luck, sizes))
+        values = self._values[members]
+        spreads = values.std(axis=1)
+        gains = ((after.weights() - before.weights())[members] * values).sum(axis=1)
+        share = sizes * before.costs[members, chosen] / after.spent[members]
+        progress: FloatArray = gains / np.where(spreads > 0, spreads, np.inf) / share
+        return progress
 
     def _simulate(self, members: IntArray, chosen: IntArray, sizes: IntArray) -> FloatArray:
         """Return the rewards of the batches, laid end to end."""

@@ -101,14 +101,14 @@ def test_online_agents_learn_within_their_budget(name):
     ledger = (run := play(simgym.make_solver(name), SLOPE, budget, seed=1)).ledger
     assert ledger.spent == budget
     assert run.design[0] - run.design[1] >= 6
-    # Uniform play has a mean output of 0 and a deviation of 3.4.
-    assert np.mean(ledger.outputs[-budget // 4 :]) > 2
+    # Uniform play gives 0 ± 0.35 here. Most of DQN's replications go to the surrounding region.
+    assert np.mean(ledger.outputs[-budget // 4 :]) > (1 if name == "dqn" else 3)
 
 
 @pytest.mark.parametrize(
     ("name", "space"),
     [("a2c", space) for space in SPACES]
-    + [("ppo", "huge"), ("masked-ppo", "scattered"), ("dqn", "mixed"), ("dqn", "single")],
+    + [("ppo", "huge"), ("masked-ppo", "scattered"), ("dqn", "mixed"), ("ppo", "single")],
 )
 def test_online_agents_conform(name, space):
     options = {"replications": 1, "points": 2} if name == "dqn" else {"updates": 2}

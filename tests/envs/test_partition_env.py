@@ -90,3 +90,15 @@ def test_the_observation_is_free_of_shift_and_scale():
     assert np.allclose(*(env.reset(seed=1)[0] for env in envs), atol=1e-5)
     for action in (0, 1, 4, 2, 3, 0):
         assert np.allclose(*(env.step(action)[0] for env in envs), atol=1e-5)
+
+
+def test_progress_sums_to_the_fall_in_the_recommendations_log_regret():
+    env = PartitionEnv("periodic-inventory", 300, reward="progress")
+    observation, ended, total, best = env.reset(seed=1)[0], False, 0, env.problem.optimum.value
+    first = env.recommend()
+    while not ended:
+        observation, reward, ended, _, _ = env.step(greedy_move(observation))
+        total += reward
+    before, after = (env.problem.exact_value(x) / best - 1 + 1e-4 for x in (first, env.recommend()))
+    assert total == pytest.approx(np.log(before / after))
+    assert total > 0

@@ -82,7 +82,9 @@ def test_ties_constants_and_costs_never_break_the_budget(gap, noise, batch, budg
         charged.append(0.7 + x["i"])
         return gap * x["i"] + noise * rng.normal()
 
-    problem = FunctionProblem(model, THREE, maximize=False, cost=lambda x: 0.7 + x["i"])
+    problem = FunctionProblem(
+        model, THREE, maximize=False, cost=lambda x: 0.7 + x["i"], exact=lambda x: gap * x["i"]
+    )
     env = SelectionEnv(problem, budget, batch=batch, reward="progress")
     env.action_space.seed(seed)
     info, ended = env.reset(seed=seed)[1], False
@@ -131,3 +133,10 @@ def test_a_failed_replication_names_its_design():
 def test_bad_alternatives_are_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         gymnasium.make("simgym/Selection-v0", **arguments)
+
+
+def test_progress_is_the_gain_in_true_value_for_a_share_of_the_spending():
+    env = SelectionEnv(designs=[(1, 0.01, 1), (5, 0.01, 3)], reward="progress")
+    env.reset(seed=1)
+    # From an even choice to the better one is one deviation, for three quarters of the spending.
+    assert [env.step(i)[1] for i in (0, 1, 1)] == pytest.approx([0, 4 / 3, 0])
