@@ -13,8 +13,8 @@ from simgym.core.region import Region
 from simgym.core.request import Steps
 from simgym.core.types import Design
 from simgym.solvers.database import Database
+from simgym.solvers.elite import final_race
 from simgym.solvers.options import settle_int
-from simgym.solvers.race import race
 from simgym.solvers.search import Search
 
 _BATCH = 1024
@@ -60,7 +60,7 @@ class Exhaustive:
             n = self.replications or max(1, math.isqrt(search.replications_left) // 30)
             means = yield from _narrow(search, database, n)
         entrants = max(2, min(len(means) // 2, search.replications_left // (8 * n)))
-        yield from database.replay(race(search, nlargest(entrants, means, means.__getitem__)))
+        yield from final_race(search, database, nlargest(entrants, means, means.__getitem__))
 
 
 def survey(database: Database, designs: Iterable[Design], n: int) -> Steps[dict[Design, float]]:

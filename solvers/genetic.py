@@ -14,9 +14,8 @@ from simgym.selection.screening import group
 from simgym.selection.two_stage import nelson_matejcik_variance
 from simgym.solvers.breeding import breed
 from simgym.solvers.database import Database
-from simgym.solvers.elite import elite
+from simgym.solvers.elite import elite, final_race
 from simgym.solvers.options import settle_int
-from simgym.solvers.race import race
 from simgym.solvers.search import Search
 from simgym.solvers.tournament import best_probability, selection_probabilities
 
@@ -64,7 +63,7 @@ class Genetic:
         database = Database(self.crn)
         founders = search.initial or (search.start,)
         yield from self._evolve(search, database, founders, _RACE_SHARE * search.budget)
-        yield from database.replay(race(search, elite(search, database)))
+        yield from final_race(search, database, elite(search, database))
 
     def _size(self, search: Search) -> int:
         return self.population or max(6, min(30, math.isqrt(search.replications_left) // 2))

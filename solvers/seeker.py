@@ -14,11 +14,10 @@ from simgym.core.types import Design
 from simgym.selection.constants import check_confidence, rinott_root, split_error
 from simgym.selection.two_stage import screen_select
 from simgym.solvers.database import Database
-from simgym.solvers.elite import elite
+from simgym.solvers.elite import elite, final_race
 from simgym.solvers.exhaustive import exhaustion_cost, survey
 from simgym.solvers.genetic import Genetic
 from simgym.solvers.options import settle_int
-from simgym.solvers.race import race
 from simgym.solvers.search import Search
 
 
@@ -95,10 +94,7 @@ class Seeker(Genetic):
             )
         )
         survivors = [finalists[i] for i in selection.survivors]
-        if self.delta is None:
-            yield from database.replay(race(search, survivors))
-        else:
-            search.best = survivors[0]
+        yield from final_race(search, database, survivors[:1] if self.delta else survivors)
 
     def _affordable_delta(
         self, search: Search, finalists: Sequence[Design], n0: int, n: int

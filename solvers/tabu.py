@@ -13,9 +13,8 @@ from simgym.core.request import Steps
 from simgym.core.types import Design
 from simgym.selection.constants import check_confidence
 from simgym.solvers.database import Database
-from simgym.solvers.elite import elite
+from simgym.solvers.elite import elite, final_race
 from simgym.solvers.options import settle_int
-from simgym.solvers.race import race
 from simgym.solvers.search import Search
 from simgym.solvers.tabu_fsp import fsp
 from simgym.solvers.tabu_memory import MEMORIES, TabuList
@@ -159,7 +158,7 @@ class _TabuSearch(ABC):
             if may_grow and not noisy:
                 # An output may vary only now and then, so a hundredth of the work looks for that.
                 probe = max(n, 4, int(search.spent / search.cost(best) / 100))
-                noisy = np.ptp((yield from database.table([best], probe))) > 0
+                noisy = bool(np.ptp((yield from database.table([best], probe))))
             if noisy and spent_on_restarts >= _RESTART_SHARE * (search.spent - search.budget / 10):
                 n *= 2
                 if 16 * n > search.replications_left:
@@ -190,7 +189,7 @@ class _TabuSearch(ABC):
         if not self.reuse:
             database.forget()
         if self.finish == "race":
-            yield from database.replay(race(search, finalists))
+            yield from final_race(search, database, finalists)
             return
         most = max(2, search.replications_left // len(finalists))
         n0 = max(2, min(10, most // 2))

@@ -1,6 +1,7 @@
 """Boesel, Nelson and Ishii (2003), section 5: Scenario Seeker on an engine assembly line."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -19,8 +20,8 @@ _SMALLEST, _LARGEST = (2, 2, 2, 2), (36, 60, 36, 60)
 _SMALLEST_COST, _LARGEST_COST, _VISITED = 147.27, 256.00, 356
 _SCORING = 200
 
-# The paper states no n0, q or mutation. A search of 3,000 replications visits a few hundred designs,
-# as its 12 hours did; the rest of the budget is more than the selection takes.
+# The paper states no n0, q or mutation. A search of 3,000 replications visits some hundreds of
+# designs, as its 12 hours did; the rest of the budget is more than the selection takes.
 _SEARCH = {"population": 30, "extremes": 16, "n0": 5, "max_replications": 20, "crn": False}
 _SELECTION = {"delta": _DELTA, "confidence": _CONFIDENCE, "reuse": True, "finalists": 10**6}
 _BUDGET, _SELECTION_SHARE = 100_000, 0.97
@@ -39,7 +40,7 @@ _OURS = "The built-in engine-line, whose K is larger, through `optimize` and fre
 
 def reproduce(full: bool, progress: Progress) -> list[Finding]:
     """Run the three phases as the paper does, and as `optimize` does."""
-    paper_runs, product_runs = (60, 30) if full else (10, 5)
+    paper_runs, product_runs = (60, 30) if full else (8, 8)
     total = paper_runs + product_runs
 
     def seeds(first: int, stop: int) -> Iterator[int]:
@@ -78,8 +79,8 @@ def _as_published(seeds: Iterator[int]) -> Iterator[Finding]:
 def _as_optimize(seeds: Iterator[int]) -> Iterator[Finding]:
     problem = make_problem("engine-line")
     assert problem.optimum is not None
-    settings = {"budget": _OPTIMIZE_BUDGET, "delta": _DELTA, "confidence": _CONFIDENCE}
-    results = [optimize(problem, solver="seeker", seed=seed, **settings) for seed in seeds]
+    seek = partial(optimize, solver="seeker", delta=_DELTA, confidence=_CONFIDENCE)
+    results = [seek(problem, budget=_OPTIMIZE_BUDGET, seed=seed) for seed in seeds]
     gaps = _gaps(problem, [result.design for result in results], problem.optimum.design)
     met = [bool(result.guarantee and result.guarantee.met) for result in results]
     yield Finding("optimize: cost above the best known", "", *mean_interval(gaps), None, _OURS)
@@ -96,10 +97,9 @@ def _scaled_line() -> Problem:
 
 
 def _gaps(problem: Problem, designs: Sequence[Design], best: Design) -> list[float]:
-    """Return how much more each design costs than `best`, on common numbers new to the search."""
-    distinct = list(dict.fromkeys([best, *designs]))
-    means = problem.simulate(distinct, _SCORING).mean(axis=1).tolist()
-    return [means[distinct.index(design)] - means[0] for design in designs]
+    """Return how much more each design costs than `best`, each pair on its own common numbers."""
+    pairs = (problem.simulate([x, best], _SCORING, seed) for seed, x in enumerate(designs))
+    return [float(np.mean(costs - best_costs)) for costs, best_costs in pairs]
 
 
 def _guarantee(subject: str, gaps: Sequence[float], finished: Sequence[bool]) -> Finding:

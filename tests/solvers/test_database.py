@@ -4,10 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scripted import box
 
-from simgym import FunctionProblem, Request
+from simgym import FunctionProblem, Request, Search, Task
 from simgym.core.ledger import Ledger
 from simgym.selection.sequential import kn
 from simgym.solvers.database import Database
+from simgym.solvers.elite import final_race
 
 PROBLEM = FunctionProblem(
     lambda x, rng: x["x0"] / 4 + rng.standard_normal(4)[x["x0"]], box(3), maximize=True
@@ -56,3 +57,14 @@ def test_a_replayed_procedure_decides_the_same_and_pays_only_for_what_is_new():
     replayed = serve(database.replay(kn(DESIGNS, 0.3, n0=5)), ledger)
     assert (replayed.best, list(replayed.counts)) == (direct.best, list(direct.counts))
     assert ledger.spent == direct.spent > 20
+
+
+@pytest.mark.parametrize(("left", "n"), [(0, 8), (5, 13), (32, 30)])
+def test_the_final_race_builds_on_what_is_stored(left, n):
+    search = Search(Task(PROBLEM.space, left, np.random.default_rng(1), lambda design: 1))
+    database, ledger = Database(crn=True), Ledger(PROBLEM, 1000, seed=1)
+    serve(database.table([(0,)], 20), ledger)
+    serve(database.table([(3,)], 8), ledger)
+    serve(final_race(search, database, [(0,), (3,)]), ledger)
+    assert (len(database[(3,)]), ledger.spent) == (n, 28 + left)
+    assert search.best == max([(0,), (3,)], key=lambda design: sum(database[design][:n]))
