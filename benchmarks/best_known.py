@@ -4,7 +4,7 @@
 
 Designs race on common random numbers. A small space races whole; in a large one the leader races
 its neighbours until it wins. The winner's value comes from fresh replications. All of it takes
-about five minutes on one core.
+a few minutes on one core. The starts come from shorter searches.
 """
 
 import itertools
@@ -21,7 +21,7 @@ STANDARD_ERRORS = 4
 INSTANCES = [
     ("perishable-inventory", {}, None, 2**16, 400_000),
     ("perishable-inventory", {"shelf_life": "exponential"}, None, 2**16, 400_000),
-    ("engine-line", {}, (19, 31, 19, 31), 2**13, 100_000),
+    ("engine-line", {}, (15, 27, 27, 17), 2**12, 40_000),
     *(
         ("forklift-shop", {"service_scale": scale, "profits": profits}, start, 2**8, 1000)
         for scale, start in ((1, (4, 1, 5, 2, 2, 2)), (2, (7, 2, 9, 4, 4, 2)))

@@ -93,4 +93,4 @@ class EngineLine(Model):
 
 
 # From benchmarks/best_known.py.
-_BEST_KNOWN = {EngineLine(): Optimum((14, 20, 20, 14), 1213.6, proven=False)}
+_BEST_KNOWN = {EngineLine(): Optimum((17, 26, 26, 17), 1210.0, proven=False)}

@@ -168,5 +168,8 @@ class ForkliftShop(Model):
 
 # From benchmarks/best_known.py.
 _BEST_KNOWN = {
-    ForkliftShop(): Optimum((4, 1, 5, 2, 2, 2), 20265.0, proven=False),
+    ForkliftShop("equal", 1): Optimum((4, 1, 5, 2, 2, 3), 20_349.9, proven=False),
+    ForkliftShop("adjusted", 1): Optimum((4, 1, 5, 2, 2, 3), 15_442.1, proven=False),
+    ForkliftShop("equal", 2): Optimum((7, 2, 9, 4, 4, 2), 17_397.2, proven=False),
+    ForkliftShop("adjusted", 2): Optimum((7, 2, 8, 4, 4, 3), 13_208.3, proven=False),
 }
