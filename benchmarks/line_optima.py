@@ -4,7 +4,7 @@
 
 Five are proven by bounds. For the other two every design enters a race on common random numbers:
 the ten-machine Bernoulli line's finalists are then ranked by exact value, and the winner for the
-line with breakdowns is valued on fresh replications. It takes about two minutes.
+line with breakdowns is valued on fresh replications. It takes about three minutes.
 """
 
 import math

@@ -121,33 +121,17 @@ def micro(time):
 
 
 def against_simpy():
-    heading(
-        "model",
-        "SimPy, µs",
-        "draws, µs",
-        "one, µs",
-        "× SimPy",
-        "independent, µs",
-        "CRN, µs",
-        "× SimPy",
-    )
+    heading("model", "SimPy", "draws", "one call", "one design", "64 designs, CRN")
     costs = {law: seconds(partial(draw, i, 10**5)) / 10**5 for i, law in enumerate(LAWS)}
     for label, problem, design, _, law in cases():
         reference = importlib.import_module(f"simpy_{label.split()[0].replace('-', '_')}")
         simpy = seconds(partial(reference.replicate, problem, design, 1))
         one = seconds(single(problem, design))
-        designs = nearby(problem, design, 64)
-        own = seconds(batch(problem, designs, range(64))) / 64
-        common = seconds(batch(problem, designs, [1] * 64)) / 64
-        times = map(micro, (simpy, problem._draws * costs[law], one))
-        show(
-            label,
-            *times,
-            f"{simpy / one:,.0f}",
-            micro(own),
-            micro(common),
-            f"{simpy / common:,.0f}",
-        )
+        rows = 8 * min(128, math.ceil(0.001 / one))
+        own = seconds(batch(problem, [design] * rows, range(rows))) / rows
+        common = seconds(batch(problem, nearby(problem, design, 64), [1] * 64), 0) / 64
+        ours = (f"{micro(time)} ({simpy / time:,.0f}×)" for time in (one, own, common))
+        show(label, micro(simpy), micro(problem._draws * costs[law]), *ours)
     print("\nA draw:", ", ".join(f"{law} {cost * 1e9:.1f} ns" for law, cost in costs.items()))
 
 

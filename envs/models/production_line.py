@@ -146,4 +146,5 @@ class ProductionLine(Line):
 _OPTIMA: dict[ProductionLine, Optimum] = {
     ProductionLine(): Optimum((3, 7, 3, 8, 2, 4, 2), 5874.988748),
     ProductionLine(service_scale=2): Optimum((3, 6, 3, 7, 2, 3, 2), 1599.80125),
+    ProductionLine(breakdowns=True): Optimum((3, 8, 3, 8, 2, 4, 2), 5786.7, proven=False),
 }

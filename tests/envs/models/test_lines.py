@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from agreement import assert_like_reference, assert_mean
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -21,11 +22,6 @@ FRAGILE = {
     "warmup_hours": 20,
     "hours": 150,
 }
-
-
-def assert_mean(outputs, expected, error=0.0):
-    spread = math.hypot(np.std(outputs, ddof=1) / math.sqrt(len(outputs)), error)
-    assert abs(np.mean(outputs) - expected) <= 4 * spread
 
 
 @pytest.mark.parametrize(
@@ -100,11 +96,7 @@ def test_simulation_agrees_with_theory_on_random_designs(name, parameters):
 def test_short_runs_and_breakdowns_agree_with_simpy(name, parameters, design):
     problem = make_problem(name, **parameters)
     reference = importlib.import_module(f"simpy_{name.replace('-', '_')}").replicate
-    ours = problem.simulate([design], 5000)[0]
-    theirs = [
-        reference(problem, design, seed) for seed in range(60 if parameters is FRAGILE else 300)
-    ]
-    assert_mean(theirs, ours.mean(), ours.std() / math.sqrt(len(ours)))
+    assert_like_reference(problem, design, reference, 60 if parameters is FRAGILE else 300)
 
 
 @pytest.mark.parametrize(
