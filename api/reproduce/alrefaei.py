@@ -45,7 +45,7 @@ FULL = (
     Experiment(10, 75_582, (2, 2, 3, 3, 2, 3, 2, 2, 1), 0.909586, 35, 72, 73_000, 200, 100, runs=8),
 )
 QUICK = (
-    replace(FULL[0], iteration_budget=650, runs=20),
+    replace(FULL[0], iteration_budget=650, runs=12),
     replace(FULL[1], iteration_budget=730, n0=4, runs=12),
 )
 

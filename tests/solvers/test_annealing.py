@@ -25,7 +25,8 @@ def bowl(scale=1.0):
 @pytest.mark.parametrize(
     "options",
     [
-        PAPER | {"temperature": 0.005, "crn": False},
+        {"playoff": 0, "replications": 1, "crn": False},
+        {"temperature": 1},
         {"staged": False, "neighbours": 1, "playoff": 0.9},
         {"variant": "metropolis"},
         PAPER | {"variant": "metropolis", "temperature": 1, "cooling": 0.01, "crn": False},
