@@ -20,8 +20,7 @@ def test_reference_costs(shelf_life, design, cost, error):
 @pytest.mark.parametrize("shelf_life", ["fixed", "exponential"])
 def test_agrees_with_simpy(shelf_life):
     problem = make(shelf_life=shelf_life, warmup_demands=20, measured_demands=150)
-    # At s = 0, stock that spoils leaves the position on s. At S - s = 0.25, every demand orders.
-    for design in [*problem.space.sample(3, 1), (0, 30), (9.75, 10)]:
+    for design in [*problem.space.sample(4, 1), (9.75, 10)]:  # In the last, every demand orders.
         assert_like_reference(problem, design, replicate, 60)
 
 
@@ -37,6 +36,12 @@ def test_agrees_with_simpy_when_many_batches_share_the_shelf(shelf_life):
         measured_demands=100,
     )
     assert_like_reference(problem, (9, 10), replicate, 60)
+
+
+def test_spoilage_that_leaves_the_position_on_s_orders_nothing():
+    # Demand is rare, so an order at each spoilage would cost far more.
+    problem = make(interdemand_mean=3, warmup_demands=0, measured_demands=30)
+    assert_like_reference(problem, (0, 7.25), replicate, 100)
 
 
 def test_more_batches_on_their_way_than_there_was_room_for():
