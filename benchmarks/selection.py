@@ -30,10 +30,10 @@ def guarantees(runs=1000):
     """Print the share of correct selections at confidence 0.95, and the observations a system."""
     rng = np.random.default_rng(1)
     cases = {
-        "equal": (lambda k: np.ones(k), 0),
-        "rising": (lambda k: np.geomspace(0.5, 2, k), 0),
-        "falling": (lambda k: np.geomspace(2, 0.5, k), 0),
-        "crn": (lambda k: np.ones(k), 0.5),
+        "equal": (lambda k: np.full(k, 3), 0),
+        "rising": (lambda k: np.geomspace(1.5, 6, k), 0),
+        "falling": (lambda k: np.geomspace(6, 1.5, k), 0),
+        "crn": (lambda k: np.full(k, 3), 0.5),
     }
     for method in ("kn", "rinott", "nelson-matejcik", "screen-select"):
         for k in (2, 10, 100):
@@ -42,7 +42,7 @@ def guarantees(runs=1000):
                 if correlation and method in ("rinott", "screen-select"):
                     continue
                 samplers = (slippage(k, deviations(k), correlation, rng) for _ in range(runs))
-                options = {"growth": 0.2} if method == "kn" and k == 100 else {}
+                options = {"growth": 0.2} if method == "kn" and k > 2 else {}
                 results = [select(sample, k, method, delta=1, **options) for sample in samplers]
                 correct, spent = np.mean([(s.best == 0, s.spent / k) for s in results], axis=0)
                 cells.append(f"{name} {correct:.3f} ({spent:.0f})")

@@ -123,7 +123,8 @@ class Annealing:
         """
         visits: Counter[Design] = Counter()
         scores: dict[Design, float] = {}
-        best, path = current, []
+        path: list[Design] = []
+        best = current
         while len(path) < moves and self._goes_on(search):
             designs = [current, *self._around(search, current, scale)]
             rewards = yield Request(designs, replications, self.crn)
