@@ -40,6 +40,8 @@ def bench_command(
         if out is not None:
             print("Stopped. The same command goes on from here.", file=sys.stderr)
         raise
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has "±"
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
     print(summary_text(results, width), end="\n\n", flush=True)
     for solver, problem, count, cause in failure_table(results).rows:

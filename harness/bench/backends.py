@@ -27,7 +27,8 @@ from simgym.harness.processes import process_pool
 
 Outcomes: TypeAlias = Generator[tuple[RunKey, Outcome], None, None]
 
-_QUEUED = 4  # runs under way for each worker
+_QUEUED = 2  # runs under way for each worker; with more, loky fails when it is stopped
+_QUEUED_ON_CLUSTER = 8
 _CONNECT_SECONDS = 10
 _CRASH = Failure("its worker process died")
 
@@ -70,6 +71,7 @@ def _until_crash(
                 except BrokenExecutor:
                     return [*under_way.values(), key]
             if not under_way:
+                pool.shutdown()  # lets the workers flush what they have written
                 return []
             for future in wait(under_way, return_when=FIRST_COMPLETED).done:
                 if isinstance(future.exception(), BrokenExecutor):
@@ -106,7 +108,7 @@ def _submit_all(dask: Any, client: Any, packed: bytes, keys: Iterator[RunKey]) -
     finished, at_once = dask.as_completed(loop=client.loop), 0
     for count in itertools.count():
         if count % 32 == 0:  # workers may come and go
-            at_once = _QUEUED * max(4, sum(client.nthreads().values()))
+            at_once = _QUEUED_ON_CLUSTER * max(1, sum(client.nthreads().values()))
         for key in itertools.islice(keys, max(0, at_once - len(under_way))):
             future = client.submit(_play_on_cluster, token, shared, tuple(key), pure=False)
             under_way[future] = key

@@ -46,7 +46,10 @@ class Store:
     def plan(self) -> Plan | None:
         """The plan that covers every stored run."""
         row = self._db.execute("SELECT plan FROM experiment").fetchone()
-        return None if row is None else Plan.model_validate_json(row[0])
+        try:
+            return None if row is None else Plan.model_validate_json(row[0])
+        except ValueError as error:
+            raise sqlite3.DatabaseError("its record of the experiment is damaged") from error
 
     @property
     def versions(self) -> list[dict[str, str]]:

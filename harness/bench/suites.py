@@ -22,23 +22,37 @@ def _plain_solvers() -> list[str]:
 
 def _quick(out: Path, workers: int, progress: Progress) -> Suite:
     """Every solver that needs no extra on every problem, briefly."""
+    # These two simulate event by event, ten and a hundred times slower than the rest.
+    slow = {
+        "machine-allocation": {"budget": 100},
+        "forklift-shop": {"budget": 25, "post_replications": 4},
+    }
+    problems = [{"name": name, **slow.get(name, {})} for name in list_problems()]
     settings = {"budget": 200, "macroreplications": 5, "post_replications": 40, "checkpoints": 2}
-    return settings | {"problems": list_problems(), "solvers": _plain_solvers()}, ()
+    return settings | {"problems": problems, "solvers": _plain_solvers()}, ()
 
 
 def _classic(out: Path, workers: int, progress: Progress) -> Suite:
     """The instances of the papers that the models come from."""
     problems = [
         "tandem-shop",
-        {"name": "forklift-shop", "service_scale": 2},
+        {"name": "forklift-shop", "service_scale": 2, "budget": 500, "post_replications": 30},
         "production-line",
         "three-stage",
         "bernoulli-line",
         {"name": "bernoulli-line", "machines": 10},
+        "engine-line",
         "perishable-inventory",
         "periodic-inventory",
+        "machine-allocation",
+        "tsp",
     ]
-    return {"budget": 2000, "problems": problems, "solvers": _plain_solvers()}, ()
+    return {
+        "budget": 2000,
+        "checkpoints": 10,
+        "problems": problems,
+        "solvers": _plain_solvers(),
+    }, ()
 
 
 def _large(out: Path, workers: int, progress: Progress) -> Suite:
@@ -47,9 +61,11 @@ def _large(out: Path, workers: int, progress: Progress) -> Suite:
         {"name": "three-stage", "rate_total": 50, "buffer_total": 50},
         {"name": "bernoulli-line", "machines": 10, "total": 60},
         "engine-line",
+        {"name": "machine-allocation", "stations": 10},
+        {"name": "tsp", "cities": 100},
     ]
     solvers = [name for name in _plain_solvers() if name != "exhaustive"]
-    return {"budget": 10_000, "problems": problems, "solvers": solvers}, ()
+    return {"budget": 10_000, "checkpoints": 10, "problems": problems, "solvers": solvers}, ()
 
 
 def _rl(out: Path, workers: int, progress: Progress) -> Suite:

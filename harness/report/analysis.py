@@ -17,11 +17,14 @@ DEFAULT_DELTA = 0.01
 
 @dataclass(frozen=True)
 class Runs:
-    """One solver's runs on one case: a row a macroreplication, NaN where a run is missing."""
+    """One solver's runs on one case: a row a macroreplication, NaN where a run is missing.
+
+    `seconds` is a median, because a first run may also compile.
+    """
 
     curves: FloatArray
     scales: FloatArray
-    seconds: FloatArray
+    seconds: float
     exact: bool
 
     @property
@@ -137,11 +140,12 @@ class Analysis:
         arrays = {}
         for solver in filter(by_solver.__contains__, self.solvers):
             curves = np.full((self._rows, self.plan.checkpoints + 1), np.nan)
-            scales, seconds = np.full((2, self._rows), np.nan)
+            scales = np.full(self._rows, np.nan)
             for run in by_solver[solver]:
                 row = run.macroreplication
-                curves[row], seconds[row] = run.curve, run.seconds
+                curves[row] = run.curve
                 scales[row] = run.random_regret if run.random_regret > 0 else fallback
+            seconds = float(np.median([run.seconds for run in by_solver[solver]]))
             exact = all(run.exact for run in by_solver[solver])
             arrays[solver] = Runs(curves, scales, seconds, exact)
         return arrays

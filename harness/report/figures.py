@@ -2,14 +2,20 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import (
+    FixedLocator,
+    FuncFormatter,
+    MaxNLocator,
+    NullLocator,
+    PercentFormatter,
+)
 
 from simgym.core.types import FloatArray
 from simgym.harness.report.analysis import Analysis, Group
@@ -152,14 +158,12 @@ class Painter:
         """Each solver's own processor time in a run."""
         figure, (axes,) = _panels(1, 0.9 + 0.27 * len(group.curves))
         for row, solver in enumerate(group.curves):
-            seconds = np.nanmean(
-                [self._analysis.runs[case][solver].seconds for case in group.cases]
-            )
+            seconds = np.mean([self._analysis.runs[case][solver].seconds for case in group.cases])
             axes.plot(max(float(seconds), 1e-5), row, markersize=7, **self._styles[solver])
         _name_rows(axes, group.curves)
         low, high = np.log10(axes.dataLim.intervalx)
         axes.set(xscale="log", xlim=(10 ** np.floor(low - 0.05), 10 ** np.ceil(high + 0.05)))
-        axes.set_xlabel(f"mean processor seconds a run{group.title}, without the simulation")
+        axes.set_xlabel(f"processor seconds in a typical run{group.title}, without the simulation")
         _plain_ticks(axes.xaxis)
         return figure
 
@@ -173,7 +177,9 @@ class Painter:
         for solver, each in curves.items():
             mean, low, high = bootstrap_band(each)
             colour = self._styles[solver]["color"]
-            axes.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
+            axes.fill_between(
+                x, low, high, color=colour, alpha=min(0.18, 0.8 / len(curves)), linewidth=0
+            )
             self._line(axes, x, mean, solver)
             means.append(mean)
         _fit_scale(axes, "y", np.concatenate(means))
@@ -201,7 +207,7 @@ def _panels(count: int, height: float) -> tuple[Figure, Sequence[Axes]]:
 
 
 def _problems(group: Group) -> str:
-    return group.cases[0].problem if len(group.cases) == 1 else f"{len(group.cases)} problems"
+    return group.cases[0].problem if len(group.cases) == 1 else f"over {len(group.cases)} problems"
 
 
 def _short(label: str) -> str:
@@ -225,17 +231,15 @@ def _fit_scale(axes: Axes, name: str, values: FloatArray) -> None:
     if not sizes.any() or sizes.max() < 20 * (small := np.quantile(sizes[sizes > 0], 0.1)):
         axis.set_major_locator(MaxNLocator(4))
         return
-    decades = 3 if name == "x" else 5  # as many labels as fit
-    threshold = 10 ** max(
-        math.ceil(math.log10(small)), math.ceil(math.log10(sizes.max())) - decades
-    )
-    set_scale: Callable[..., None] = getattr(axes, f"set_{name}scale")
-    set_scale("symlog", linthresh=threshold)
+    top, decades = math.ceil(math.log10(sizes.max())), 3 if name == "x" else 5  # as many as fit
+    powers = 10.0 ** np.arange(max(math.floor(math.log10(small)), top - decades), top + 1)
+    getattr(axes, f"set_{name}scale")("symlog", linthresh=powers[0])
+    axis.set_major_locator(FixedLocator([*-powers[::-1], 0, *powers]))
     axes.autoscale_view()
     _plain_ticks(axis)
 
 
 def _plain_ticks(axis: Any) -> None:
     """Label a logarithmic axis without mathematical text, which `drawing()` turns off."""
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e+0", "e")))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}".replace("e+0", "e")))
     axis.set_minor_locator(NullLocator())

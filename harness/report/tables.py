@@ -69,7 +69,7 @@ def ranking_table(analysis: Analysis, group: Group) -> TextTable:
         beaten = _spans(ranks[other] for other in ranks if group.beats(solver, other))
         score = _counted(analysis, estimate(scores))
         rows.append([ranks[solver], solver, score, beaten, *training])
-    header = ["rank", "solver", "normalised regret", "significantly better than"]
+    header = ["rank", "solver", "normalised regret", "significantly beats ranks"]
     header += ["protocol", "training replications"] if protocols else []
     title = f"Ranking{group.title} (regret: 0 is the best design, 1 a random one; 95% intervals)"
     return TextTable(title, header, rows)
@@ -92,7 +92,11 @@ def regret_table(analysis: Analysis) -> TextTable:
         f"Mean regret with 95% interval, from {analysis.plan.macroreplications:,} "
         f"macroreplication{'s' * (analysis.plan.macroreplications > 1)}"
     )
-    return _grid(analysis, title, lambda case, runs: _counted(analysis, estimate(runs.regrets)))
+    table = _grid(analysis, title, lambda case, runs: _counted(analysis, estimate(runs.regrets)))
+    budgets = [f"{case.budget:,}" for case in analysis.plan.cases]
+    if len(set(budgets)) == 1:
+        return table._replace(title=f"{title} at a budget of {budgets[0]}")
+    return table._replace(rows=[["(budget)", *budgets], *table.rows])
 
 
 def within_table(analysis: Analysis) -> TextTable:
@@ -105,14 +109,14 @@ def within_table(analysis: Analysis) -> TextTable:
         return f"{near.mean():.2f} ({low:.2f}–{high:.2f})"
 
     table = _grid(analysis, "Chance of ending within δ of the best design, with 95% interval", cell)
-    row = ["δ", *(number(deltas[case]) if case in deltas else "" for case in analysis.plan.cases)]
+    row = ["(δ)", *(number(deltas[case]) if case in deltas else "" for case in analysis.plan.cases)]
     return table._replace(rows=[row, *table.rows])
 
 
 def time_table(analysis: Analysis) -> TextTable:
     """Return the processor time that each solver itself took."""
-    title = "The solver's own processor time, mean seconds a run"
-    return _grid(analysis, title, lambda case, runs: number(float(np.nanmean(runs.seconds))))
+    title = "The solver's own processor time, median seconds a run"
+    return _grid(analysis, title, lambda case, runs: number(runs.seconds))
 
 
 def pair_table(analysis: Analysis, group: Group) -> TextTable:
