@@ -2,14 +2,15 @@
 
     python benchmarks/speed.py [SECTION ...]
 
-Prints Markdown tables. A time is the least of several runs, with kernels compiled beforehand, on
-one thread unless the table says otherwise. Run it on an idle machine.
+Prints Markdown tables. A time is the least of several runs, with kernels compiled beforehand. It is
+processor time on one thread unless the table says otherwise; the wall clock needs an idle machine.
 """
 
 import dataclasses
 import importlib
 import itertools
 import math
+import os
 import subprocess
 import sys
 import time
@@ -62,17 +63,17 @@ def draw(law, count):
     return total
 
 
-def seconds(run, budget=0.06):
+def seconds(run, budget=0.06, clock=time.process_time):
     """Return the least mean time of `run` over three or more spells of some milliseconds."""
-    start = time.perf_counter()
-    run()
-    calls = math.ceil(0.004 / (time.perf_counter() - start))
-    times, end = [], time.perf_counter() + budget
-    while len(times) < 3 or time.perf_counter() < end:
-        start = time.perf_counter()
+    calls, times, end = 1, [], clock() + budget
+    while len(times) < 3 or clock() < end:
+        start = clock()
         for _ in range(calls):
             run()
-        times.append((time.perf_counter() - start) / calls)
+        if (spell := clock() - start) < 0.002:
+            calls *= 2
+        else:
+            times.append(spell / calls)
     return min(times)
 
 
@@ -135,22 +136,26 @@ def against_simpy():
     print("\nA draw:", ", ".join(f"{law} {cost * 1e9:.1f} ns" for law, cost in costs.items()))
 
 
-def scaling():
+def threading():
     set_threads(None)
     cores = thread_count()
-    heading("model", f"gain on {cores} threads", "time at 10× length", "memory at 10× length")
-    for label, problem, design, lengths, _ in cases():
+    heading("model", f"gain on {cores} threads, by the wall clock")
+    for label, problem, design, *_ in cases():
         set_threads(1)
-        rows = min(50_000, math.ceil(0.04 / seconds(batch(problem, [design] * 8, range(8)), 0) * 8))
+        rows = math.ceil(0.05 / seconds(batch(problem, [design] * 8, range(8)), 0) * 8)
         run = batch(problem, [design] * rows, range(rows))
-        alone = seconds(run)
+        alone = seconds(run, 0, time.perf_counter)
         set_threads(cores)
-        cells = [f"{alone / seconds(run, 0.15):.2f}", "", ""]
+        show(label, f"{alone / seconds(run, 0.15, time.perf_counter):.2f}")
+
+
+def run_length():
+    heading("model", "time at 10× length", "memory at 10× length")
+    for label, problem, design, lengths, _ in cases():
         if lengths:
             longer = dataclasses.replace(problem, **{n: 10 * getattr(problem, n) for n in lengths})
             short, long = single(problem, design), single(longer, design)
-            cells[1:] = f"{seconds(long) / seconds(short):.1f}", f"{peak(long) / peak(short):.2f}"
-        show(label, *cells)
+            show(label, f"{seconds(long) / seconds(short):.1f}", f"{peak(long) / peak(short):.2f}")
 
 
 def peak(run):
@@ -191,19 +196,21 @@ def exact_values():
 
 
 def start_up():
-    heading("command", "seconds")
+    heading("command", "processor seconds", "wall seconds")
     solves = [
         f"solve {name} --solver random --budget 20" for name in ("three-stage", "production-line")
     ]
     for command in ("--help", "list", *solves):
         words = [sys.executable, "-m", "simgym", *command.split()]
         run = partial(subprocess.run, words, check=True, capture_output=True)
-        show(f"`simgym {command}`", f"{seconds(run, 0):.2f}")
+        clocks = (lambda: sum(os.times()[2:4]), time.perf_counter)
+        show(f"`simgym {command}`", *(f"{seconds(run, 0, clock):.2f}" for clock in clocks))
 
 
 SECTIONS = {
     "simpy": against_simpy,
-    "scaling": scaling,
+    "threads": threading,
+    "length": run_length,
     "step": stepping,
     "exact": exact_values,
     "start": start_up,
