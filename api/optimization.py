@@ -143,7 +143,7 @@ def _as_problem(
         return FunctionProblem(problem, space, maximize=maximize, cost=cost, vectorized=vectorized)
     if not isinstance(problem, Problem | str):
         raise InputTypeError(
-            f"problem must be a function model(x, rng), a Problem or the name of one; got {problem!r}"
+            f"problem must be a function model(x, rng), a Problem or its name; got {problem!r}"
         )
     found = as_problem(problem)
     clashes = {

@@ -158,7 +158,7 @@ def explain(error: BaseException) -> str:
         return str(error)
     # SimPy, for one, raises a copy of a process's exception from the original.
     origin = error.__cause__ if type(error.__cause__) is type(error) else error
-    places = traceback.extract_tb(origin and origin.__traceback__)
+    places = traceback.extract_tb((origin or error).__traceback__)
     place = f" ({places[-1].filename}, line {places[-1].lineno})" if places else ""
     return f"{type(error).__name__}: {error}{place}"
 

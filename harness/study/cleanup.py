@@ -20,6 +20,7 @@ from simgym.selection.sequential import kn
 
 FIRST_STAGES = (10, 15, 20, 30, 50)
 
+_DOUBTFUL_FIRST_STAGE = 20  # the least, when the budget may not last
 _PILOT_DESIGNS, _PILOT_SHARE, _PILOT_ROUNDS = 8, 0.15, (5, 20)
 _FILL = 0.7  # of the budget: what the forecast may reach when more designs are taken in
 _TIE = 1.2  # a tie ends about as soon as a gap of half this many δ
@@ -73,12 +74,15 @@ class CleanUp:
             key=lambda k: self._forecast(cautious[:k])[0],
         )
         self.candidates = tuple(self._designs[:k])
-        cost, n0 = self._forecast(likely[:k])
-        self.need = pilot_cost + (cost + self._forecast(cautious[:k])[0]) / 2
-        if cost > left:
-            return
+        (least, _), (most, n0) = self._forecast(likely[:k]), self._forecast(cautious[:k])
+        self.need = pilot_cost + (least + most) / 2
         # A longer first stage leans less on normality, and on luck with the variance.
-        n0 = max(n0, min(FIRST_STAGES[-1], int(left / 3 / self._costs[:k].sum())))
+        rounds = int(left / self._costs[:k].sum())
+        n0 = max(min(n0, rounds // 2), min(FIRST_STAGES[-1], rounds // 3), FIRST_STAGES[0])
+        if most > left:
+            n0 = max(n0, _DOUBTFUL_FIRST_STAGE)
+        if least > left or n0 > rounds:
+            return
         found = yield from kn(
             self.candidates,
             self._delta,
@@ -93,7 +97,7 @@ class CleanUp:
         self.need = budget + found.needed
 
     def _efforts(self, pilot: FloatArray, crn: bool, errors: float) -> FloatArray:
-        """Return each design's replications over h², if its gap is so many errors less than seen."""
+        """Return a design's replications over h², its gap cut by so many standard errors."""
         means = pilot.mean(axis=1)
         leader = means.argmax()
         if crn:

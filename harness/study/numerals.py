@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them: 1,234.5 or 1.234,5 or 1 234,5, perhaps with % or a currency."""
+"""Numbers as spreadsheets write them: 1,234.5, 1.234,5 or 1 234,5; perhaps with % or a currency."""
 
 import re
 from collections.abc import Iterable

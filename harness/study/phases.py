@@ -63,7 +63,7 @@ class Study:
         self._picks: list[Design] = []  # each phase's choice, the latest first
         self._clean_up: CleanUp | None = None
         self._stop_reason, self._limits = "budget", repr(settings)
-        self._replay = self._limits in self.plan.finished
+        self._replay = self._limits in self.plan.finished  # then nothing more may be simulated
         simulator.end = settings.time_limit
 
     @property
@@ -75,7 +75,7 @@ class Study:
         """Run the study until its end or Ctrl-C, and return what it found."""
         try:
             self._run_phases()
-            if not self._replay:
+            if not self._replay and math.isfinite(self.settings.time_limit):
                 self.plan.finished.append(self._limits)
         except KeyboardInterrupt:
             self.simulator.interrupted = True
@@ -152,30 +152,33 @@ class Study:
         """Replay the legs of the plan, and add more while budget and time are left."""
         settings, legs, left, run = self.settings, self.plan.legs, budget, None
         for number in itertools.count():
+            if left <= max(budget / 10, 0):
+                return
             if number == len(legs):
-                size = self._next_leg(left, seconds) if left > budget / 10 else 0
-                idle = (
-                    run and run.stop_reason == "solver" and run.ledger.spent < legs[-1].budget / 2
-                )
-                if size <= 0 or idle:
+                size = self._next_leg(left, seconds)
+                if size <= 0 or (run and self._is_idle(run, legs[-1])):
                     return
                 if run and self.simulator.cut:
                     legs[-1].cut = run.ledger.spent
                 legs.append(Leg(size))
                 self._save()
-            if left <= 0:
-                return
             leg, seed = legs[number], settings.seed
             self._enter("search", seconds, None if number else leg.budget)
             starts = [*self._picks, *settings.initial]
             seed = derive_seed(seed, "leg", number) if number else seed
             run = Run(self._agent, self.simulator, leg.budget, seed, self._sound(starts))
-            run.ledger.budget = min(leg.budget if leg.cut is None else leg.cut, left)
+            run.ledger.budget = allowed = min(leg.budget if leg.cut is None else leg.cut, left)
             self._play(run)
-            left -= run.ledger.spent
+            left -= run.ledger.spent if self.simulator.cut else allowed
             self._stop_reason = "time_limit" if self.simulator.cut else run.stop_reason or "budget"
-            if run.stop_reason == "solver":
-                left -= max(0, run.ledger.left)
+
+    def _is_idle(self, run: Run, leg: Leg) -> bool:
+        """Return whether time is left only because the solver has no use for it."""
+        if math.isinf(self.settings.time_limit):
+            return False
+        return not run.ledger.spent or (
+            not self.simulator.cut and run.ledger.spent < leg.budget / 2
+        )
 
     def _next_leg(self, left: float, seconds: float) -> float:
         """Return the budget of a new leg: all that is left, or what the time seems to buy."""

@@ -19,7 +19,7 @@ class Plan:
     Attributes:
         legs: The runs of the solver. A larger budget adds one, and so replays all the earlier ones.
         affordable: For each set of limits, the budget that the time after the search would buy.
-        finished: The sets of limits under which the study has run to its end.
+        finished: The sets of limits, with a time limit, under which the study has run to its end.
         seconds: The time taken in earlier sittings.
     """
 

@@ -1,4 +1,4 @@
-"""The user's problem as a study's solvers meet it: stored, spread over workers, and never failing."""
+"""The user's problem as solvers meet it: stored, spread over workers, and never failing."""
 
 import math
 import warnings

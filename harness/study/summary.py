@@ -6,13 +6,12 @@ import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
 from simgym.core.function import describe
 from simgym.core.intervals import mean_interval
-from simgym.harness.report.page import _NO_METADATA, _drawing, _inline, _render, _save
+from simgym.harness.report.drawing import drawing, inline, render, save, template
 from simgym.harness.study.result import Result, facts, percent, rounded
 
 _FINALISTS, _FAILURES = 10, 20  # the most that are shown
@@ -33,17 +32,11 @@ def write_summary(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the page."""
     fresh = len(result.history.standing(["clean-up", "run-off"]).counts) > 1
     finalists = _finalists(result, ["clean-up", "run-off"] if fresh else None)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    with _drawing():
+    with drawing():
         progress, intervals = (
-            _inline(_render(figure, "svg", _NO_METADATA).decode())
-            for figure in (_progress(result), _intervals(finalists))
+            inline(render(figure)) for figure in (_progress(result), _intervals(finalists))
         )
-    page = environment.get_template("summary.html.j2").render(
+    page = template(Path(__file__).with_name("summary.html.j2")).render(
         result=result,
         facts=facts(result),
         level=percent(result.confidence),
@@ -54,7 +47,7 @@ def write_summary(result: Result, path: str | os.PathLike[str]) -> None:
         intervals=intervals,
         rounded=rounded,
     )
-    _save(Path(path), page.encode(errors="replace"))
+    save(Path(path), page.encode(errors="replace"))
 
 
 def _finalists(result: Result, phases: list[str] | None) -> list[Finalist]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -37,17 +37,17 @@ class Workers:
 def hire(problem: Problem, workers: int | Executor, timeout: float | None) -> Iterator[Workers]:
     """Provide workers for a problem. Those started here end with the block, and their work too."""
     if isinstance(workers, ThreadPoolExecutor):
-        yield Workers(partial(workers.submit, attempt, problem), workers._max_workers)
+        yield Workers(_via(workers, attempt, problem), workers._max_workers)
     elif isinstance(workers, Executor):
         width = getattr(workers, "_max_workers", _UNKNOWN_WIDTH)
-        yield Workers(partial(workers.submit, _attempt_packed, _pack(problem)), width)
+        yield Workers(_via(workers, _attempt_packed, _pack(problem)), width)
     elif workers == 1 and timeout is None:
         yield Workers()
     elif isinstance(problem, CommandProblem):
         halt = threading.Event()
         with ThreadPoolExecutor(workers, initializer=watch, initargs=(halt,)) as threads:
             try:
-                yield Workers(partial(threads.submit, attempt, problem), workers)
+                yield Workers(_via(threads, attempt, problem), workers)
             finally:
                 halt.set()
     else:
@@ -58,7 +58,11 @@ def hire(problem: Problem, workers: int | Executor, timeout: float | None) -> It
                 process = _Process(problem, packed, timeout)
                 stack.callback(process.dismiss)
                 idle.put(process)
-            yield Workers(partial(threads.submit, _attempt_on, idle), workers)
+            yield Workers(_via(threads, _attempt_on, idle), workers)
+
+
+def _via(executor: Executor, task: Callable[..., Outcome], first: object) -> Submit:
+    return lambda *rows: executor.submit(task, first, *rows)
 
 
 class _Process:

@@ -1,0 +1,90 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from simgym.cli import main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as caught:
+            main(list(map(str, arguments)))
+        return caught.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_a_built_in_problem_reports_its_regret(run):
+    status, out, _ = run("solve", "three-stage", "--solver", "random", "--budget", 200, "--json")
+    found = json.loads(out)
+    assert (status, found["guarantee"]) == (0, None)
+    assert list(found["best"].values()) == found["design"]
+    assert found["value"] + found["regret"] == pytest.approx(5.776, abs=1e-3)
+    assert found["interval"][0] < found["mean"] < found["interval"][1]
+
+
+def test_the_simpy_example(run, tmp_path):
+    study = EXAMPLES / "clinic" / "study.toml"
+    status, out, _ = run("solve", study, "--budget", 100, "--history", tmp_path / "h.csv")
+    assert (status, out.split()[:1]) == (0, ["design"])
+    assert "1,initial,5,1.0,in-order," in (tmp_path / "h.csv").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
+def test_the_external_program_example(run):
+    study = EXAMPLES / "program" / "study.toml"
+    status, out, _ = run("solve", study, "--budget", 300, "--delta", 500, "--json")
+    found = json.loads(out)
+    assert (status, found["regret"], found["guarantee"]["met"]) == (0, None, True)
+    assert found["mean"] > 3000
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "said"),
+    [
+        ("print('noise'); return 1", 0, "warning: the model ignores"),
+        ("return 1 / 0", 1, "ZeroDivisionError"),
+        ("raise KeyboardInterrupt", 130, "best design so far"),
+    ],
+)
+def test_exit_statuses(run, tmp_path, body, status, said):
+    (tmp_path / "m.py").write_text(f"def f(x, rng): {body}")
+    (tmp_path / "s.toml").write_text(
+        'function = "m:f"\ndirection = "minimize"\nbudget = 9\nvariables.n = { low = 1, high = 2 }'
+    )
+    found, out, err = run("solve", tmp_path / "s.toml", "--json")
+    assert found == status
+    assert said in err
+    assert status == 1 or json.loads(out)["spent"] <= 9
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["three-stag"], "did you mean 'three-stage'"),
+        (["absent.toml"], "cannot read absent.toml"),
+        (["absent.toml", "--set", "a=1"], "--set"),
+        (["three-stage", "--time-limit", "soon"], "--time-limit"),
+        (["three-stage", "--html", "absent/s.html"], "cannot write"),
+        (["three-stage", "--store", "s.db", "--history", "s.db"], "something else"),
+    ],
+)
+def test_a_mistake_gives_status_2(run, arguments, said):
+    status, out, err = run("solve", *arguments)
+    assert (status, out) == (2, "")
+    assert said in err
+
+
+def test_select_says_what_is_in_contention(run, tmp_path):
+    path = tmp_path / "results.csv"
+    path.write_text("A;B;C\n" + "".join(f"{i},5;{(i * 3) % 10};{50 + i}\n" for i in range(10)))
+    found = json.loads(run("select", path, "--delta", 1, "--minimize", "--json")[1])
+    assert (found["best"], found["contenders"], found["finished"]) == ("B", ["B", "A"], False)
+    assert [one["more"] > 0 for one in found["scenarios"]] == [True, True, False]
+    assert "Choose C: with 95% confidence" in run("select", path, "--delta", 1, "--maximize")[1]
+    assert run("select", path, "--delta", 1)[0] == 2

@@ -1,0 +1,121 @@
+import pickle
+import sys
+import time
+
+import pytest
+
+import simgym
+from simgym import Categorical, Integer, Permutation, Real, SimulationError, Space
+from simgym.harness.study.file import load_study
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
+
+VARIABLES = "\n[variables]\nn = { low = 1, high = 3 }\n"
+FUNCTION = 'direction = "maximize"\nfunction = "queue:model"\n'
+
+
+def write(folder, text, model="def model(x, rng):\n    return x['n'] + rng.random()\n"):
+    folder.mkdir(exist_ok=True)
+    (folder / "queue.py").write_text(model)
+    (folder / "study.toml").write_text(text, encoding="utf-8")
+    return folder / "study.toml"
+
+
+def program(folder, script, more="", variables=VARIABLES):
+    command = 'command = ["sh", "sim.sh", "{n}", "{seed}"]\ndirection = "maximize"\n'
+    (folder / "sim.sh").write_text(script)
+    return simgym.load_problem(write(folder, command + more + variables))
+
+
+def test_a_study_file_gives_its_space_and_settings(tmp_path):
+    settings = 'constraints = ["n + t <= 3"]\ntime_limit = "1.5h"\nstore = "s.db"\ndelta = 2\n'
+    more = 't = { low = 0, high = 1, step = 0.5 }\nu = { type = "Real", low = 0, high = 1 }\n'
+    more += 'rule = { values = ["a", "b"] }\norder = { n = 3 }\n'
+    problem, found = load_study(write(tmp_path, FUNCTION + settings + VARIABLES + more))
+    variables = {"n": Integer(1, 3), "t": Real(0, 1, 0.5), "u": Real(0, 1)}
+    variables |= {"rule": Categorical(["a", "b"]), "order": Permutation(3)}
+    assert problem.space == Space(variables, ["n + t <= 3"])
+    assert (found["time_limit"], found["store"], found["delta"]) == (5400, tmp_path / "s.db", 2)
+
+
+def test_modules_of_one_name_stay_apart_and_can_be_pickled(tmp_path):
+    first, second = (
+        simgym.load_problem(write(tmp_path / n, FUNCTION + VARIABLES, f"model = lambda x, r: {n}"))
+        for n in "12"
+    )
+    assert pickle.loads(pickle.dumps(first)).simulate([(1,)]).item() == 1
+    env = simgym.envs.DesignEnv(second, budget=3)
+    env.reset(seed=1)
+    assert env.step([0])[1] == 2
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("high", "hihg", "did you mean 'high'"),
+        (", high = 3", "", "takes low, high"),
+        ("high = 3", "high = 0", r"variables\.n: high must"),
+        ("maximize", "max", "did you mean 'maximize'"),
+        (":model", ":modle", "did you mean 'model'"),
+        ("queue:", "absent:", "cannot import"),
+        ('function = "queue:model"', "", "either function"),
+        ('function = "queue:model"', 'command = ["./sim", "{n}"]', "not a program"),
+        ('function = "queue:model"', 'command = ["sim", "{nn}"]', "did you mean 'n'"),
+        ('function = "queue:model"', 'command = ["sim"]', "never passes"),
+        ("direction", 'time_limit = "soon"\ndirection', "time_limit"),
+        ("direction", "initial = [[7]]\ndirection", "n must be"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        load_study(write(tmp_path, (FUNCTION + VARIABLES).replace(old, new)))
+
+
+@posix
+def test_a_program_gets_its_values_as_text_and_a_31_bit_seed(tmp_path):
+    variables = '\n[variables]\nn = { values = ["a b; touch hacked $(id) {seed}"] }\n'
+    problem = program(tmp_path, 'printf %s "$1" > got; echo log; echo "$2"; echo', "", variables)
+    result = simgym.optimize(problem, budget=8, workers=2)
+    assert (tmp_path / "got").read_text() == "a b; touch hacked $(id) {seed}"
+    assert not (tmp_path / "hacked").exists()
+    assert all(0 < row.seed == row.output < 2**31 for row in result.history)
+
+
+@posix
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("echo 1; exit 3", "status 3"),
+        ("kill -9 $$", "signal 9"),
+        ("true", "printed nothing"),
+        ("echo 1; echo done", "'done', is not a number"),
+        ("echo NaN", "nan"),
+        ("""echo '{"cost": Infinity}'""", "inf"),
+        ("""echo '{"cost": "3"}'""", "not a finite number"),
+        ("""echo '{"costs": 3}'""", "did you mean 'costs'"),
+    ],
+)
+def test_a_failed_program_is_reported_with_its_stderr(tmp_path, script, cause):
+    problem = program(tmp_path, f"echo 'licence lost' >&2; {script}", 'field = "cost"\n')
+    with pytest.raises(SimulationError, match=rf"(?s)n=2\) with seed \d+.*{cause}.*licence lost"):
+        problem.simulate([(2,)])
+
+
+@posix
+def test_a_timeout_kills_the_programs_children(tmp_path):
+    problem = program(
+        tmp_path, "(while :; do echo >> alive; sleep 0.02; done) & wait", "timeout = 0.3"
+    )
+    with pytest.raises(SimulationError, match="timed out"):
+        problem.simulate([(1,)])
+    time.sleep(0.05)
+    (tmp_path / "alive").unlink(missing_ok=True)
+    time.sleep(0.3)
+    assert not (tmp_path / "alive").exists()
+
+
+@posix
+def test_a_store_notices_an_edited_script(tmp_path):
+    simgym.optimize(program(tmp_path, "echo $1"), budget=3, store=tmp_path / "s.db")
+    with pytest.raises(ValueError, match="another model"):
+        simgym.optimize(program(tmp_path, "echo $2"), budget=3, store=tmp_path / "s.db")
