@@ -48,14 +48,15 @@ def test_guarantee_of_kn_with_each_option(option):
 
 
 @pytest.mark.parametrize(("method", "k"), [("rinott", 2), ("nelson-matejcik", 6), ("kn", 2)])
-def test_a_procedure_that_is_exact_takes_no_more_than_it_needs(method, k):
+def test_a_procedure_that_is_tight_takes_no_more_than_it_needs(method, k):
     rng, runs, means = np.random.default_rng(3), 1000, np.eye(k)[0]
     settings = {"delta": 1, "confidence": 0.8} | ({"growth": 0.1} if method == "kn" else {})
     correct = [
         select(lambda i, n: rng.normal(means[i], 20, n), k, method, **settings).best == 0
         for _ in range(runs)
     ]
-    assert np.mean(correct) == pytest.approx(0.8, abs=margin(0.8, runs))
+    overshoot = 0.03 if method == "kn" else 0  # it is exact only if it screens continuously
+    assert -margin(0.8, runs) <= np.mean(correct) - 0.8 <= overshoot + margin(0.8, runs)
 
 
 def test_guarantee_of_screen_select_with_unequal_first_stages():
