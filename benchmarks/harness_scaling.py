@@ -3,71 +3,72 @@
     python benchmarks/harness_scaling.py workers [MACROREPLICATIONS]
     python benchmarks/harness_scaling.py runs
 
-`workers` times one experiment with one worker and with two, starting them included, and compares
-the exports. `runs` gives the processor time a run and the peak memory of `simgym bench`, report
-included, for 1,000 and 10,000 short runs, each in a process of its own. It needs Unix.
+`workers` times `simgym bench` with one worker and with two, and compares the exports. `runs` gives
+its processor time a run and its peak memory for 1,000 and 10,000 short runs. Both need Unix.
 """
 
-import io
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-from simgym.harness import run_experiment
-
+LONG_RUNS = """
+budget = 2000
+problems = ["three-stage", "periodic-inventory"]
+solvers = ["np", "ga"]
+"""
 SHORT_RUNS = """
 budget = 50
-macroreplications = {}
 problems = ["periodic-inventory"]
-solvers = ["random", "np"]
+solvers = ["random", { name = "random", replications = 5 }]
 """
 
 
-def workers(macroreplications=100):
-    experiment = {
-        "budget": 2000,
-        "problems": ["three-stage", "periodic-inventory"],
-        "solvers": ["np", "ga"],
-    }
-    run_experiment(experiment | {"macroreplications": 1})  # fills Numba's cache
-    experiment["macroreplications"] = int(macroreplications)
-    seconds, exports = {}, set()
-    for count in (1, 2):
-        with tempfile.TemporaryDirectory() as folder:
-            started = time.perf_counter()
-            results = run_experiment(experiment, folder, workers=count)
-            seconds[count] = time.perf_counter() - started
-        results.export(file := io.StringIO())
-        exports.add(file.getvalue())
-        print(f"{count} worker(s): {len(results.runs):,} runs in {seconds[count]:.1f} s")
-    print(f"speed-up {seconds[1] / seconds[2]:.2f}; exports identical: {len(exports) == 1}")
+class Usage(NamedTuple):
+    wall: float
+    processor: float
+    megabytes: float
+    export: bytes
 
 
-def measure(runs):
-    """Return the processor seconds and the peak memory of the whole command."""
+def bench(experiment, macroreplications, workers=1):
+    """Return what the whole command took, its report included."""
+    simgym = [sys.executable, "-m", "simgym"]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "e.toml").write_text(SHORT_RUNS.format(runs // 2))
-        command = [sys.executable, "-m", "simgym", "bench", "e.toml", "--out", "out"]
+        Path(folder, "e.toml").write_text(f"{experiment}macroreplications = {macroreplications}")
+        command = [*simgym, "bench", "e.toml", "--out", "out", "--workers", str(workers)]
+        started = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("simgym bench failed")
+        wall = time.perf_counter() - started
+        if status:
+            sys.exit("simgym bench failed")
+        export = subprocess.check_output([*simgym, "export", "out"], cwd=folder)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return usage.ru_utime + usage.ru_stime, megabytes
+    return Usage(wall, usage.ru_utime + usage.ru_stime, megabytes, export)
+
+
+def workers(macroreplications=80):
+    bench(LONG_RUNS, 1)  # fills Numba's cache
+    fixed = bench(LONG_RUNS, 1).wall
+    one, two = (bench(LONG_RUNS, macroreplications, count) for count in (1, 2))
+    for name, usage in (("one worker", one), ("two workers", two)):
+        print(f"{name}: {usage.wall:.1f} s, {usage.processor:.1f} processor seconds")
+    print(f"speed-up {one.wall / two.wall:.2f}; exports identical: {one.export == two.export}")
+    print(f"without {fixed:.1f} s to start and draw: {(one.wall - fixed) / (two.wall - fixed):.2f}")
 
 
 def runs():
-    measure(4)  # fills Numba's cache
-    start, _ = measure(4)
-    print(f"starting and drawing take {start:.1f} s, left out below")
+    bench(SHORT_RUNS, 2)  # fills Numba's cache
+    fixed = bench(SHORT_RUNS, 2).processor
+    print(f"starting and drawing take {fixed:.1f} s, left out below")
     for count in (1000, 10_000):
-        seconds, megabytes = measure(count)
-        print(
-            f"{count:,} runs: {(seconds - start) / count * 1000:.2f} ms a run, {megabytes:.0f} MB"
-        )
+        usage = bench(SHORT_RUNS, count // 2)
+        each = (usage.processor - fixed) / count * 1000
+        print(f"{count:,} runs: {each:.2f} ms a run, {usage.megabytes:.0f} MB")
 
 
 if __name__ == "__main__":
