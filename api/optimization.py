@@ -22,7 +22,8 @@ from simgym.envs.catalogue import as_problem
 from simgym.harness.fingerprint import fingerprint
 from simgym.harness.registry import DEFAULT_SOLVER, as_agent
 from simgym.harness.study.command import CommandProblem
-from simgym.harness.study.phases import Settings, Study
+from simgym.harness.study.course import Settings
+from simgym.harness.study.phases import Study
 from simgym.harness.study.plan import Plan
 from simgym.harness.study.result import Result
 from simgym.harness.study.simulator import Simulator

@@ -22,12 +22,14 @@ class Outcome(NamedTuple):
         error: Why the row after those failed, if it did.
         seconds: The time taken.
         drew: False if the model is known to have ignored its random numbers.
+        interrupted: Whether Ctrl-C ended the attempt.
     """
 
     outputs: FloatArray
     error: SimulationError | None
     seconds: float
     drew: bool = True
+    interrupted: bool = False
 
 
 def runs_singly(problem: Problem) -> bool:
@@ -61,6 +63,8 @@ def attempt(problem: Problem, levels: IntArray, keys: KeyArray, patience: float)
         except SimulationError as raised:
             error = raised
             break
+        except KeyboardInterrupt:
+            return Outcome(np.array(outputs), None, time.perf_counter() - started, drew, True)
         outputs.append(output)
         if time.perf_counter() - started >= patience:
             break

@@ -1,21 +1,18 @@
-"""The course of a study: the user's designs, the search, the clean-up and the final estimate."""
+"""The phases of a study: the user's designs, the search, the clean-up and the final estimate."""
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from simgym.core.errors import SimulationError
 from simgym.core.intervals import mean_interval
-from simgym.core.ledger import Ledger
-from simgym.core.request import Request, Rewards, Steps
+from simgym.core.request import Request
 from simgym.core.streams import derive_seed
 from simgym.core.types import Design
 from simgym.harness.runner import Run
 from simgym.harness.study.cleanup import FIRST_STAGES, CleanUp
+from simgym.harness.study.course import Course, Settings
 from simgym.harness.study.plan import Leg
 from simgym.harness.study.result import Guarantee, Result
 from simgym.harness.study.simulator import Simulator
@@ -23,53 +20,21 @@ from simgym.solvers.agent import Agent
 from simgym.solvers.race import race
 from simgym.solvers.search import GeneratorAgent
 
-MOST_BY_CLOCK = 5_000_000
-"""The replications that a time limit alone allows: their history takes about a gigabyte."""
-
 _SMALL_SHARE = 0.05  # of the budget: for the final estimate, and for a run-off
 _FEWEST_CANDIDATES = 5
 _ALWAYS_WHOLE, _MOSTLY_WHOLE = 10, 100  # sizes of space that a guarantee covers entirely
 _QUICKEST = 2e-4  # seconds a replication, solver included, until that has been measured
+_MOST_UNTIMED = 100_000  # replications that a solver may plan for until then
 _SCOUTS = 200  # designs tried, at most, to find some that do not fail
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The checked arguments of `optimize` that shape a study. One limit at least is finite."""
-
-    budget: float
-    time_limit: float
-    seed: int
-    delta: float | None
-    confidence: float
-    initial: tuple[Design, ...]
-
-
-class Study:
-    """Runs the phases, each on streams and a ledger of its own."""
+class Study(Course):
+    """Divides budget and time among the phases, runs them, and sums them up."""
 
     def __init__(self, simulator: Simulator, agent: Agent, settings: Settings) -> None:
-        self.simulator, self.settings, self.plan = simulator, settings, simulator.plan
-        self.trace: list[tuple[float, Design]] = []
-        self._agent, self._save, self._space = agent, simulator.save_plan, simulator.space
-        self._rng = np.random.default_rng(derive_seed(settings.seed, "study"))
-        self._sample = [*settings.initial, *self._space.sample(32, self._rng)]
-        self._cost = partial(_cost_in, Ledger(simulator, 1, 0))
-        self._unit = float(np.mean([self._cost(design) for design in self._sample]))
-        self.budget = settings.budget
-        if math.isinf(self.budget):
-            self.budget = min(MOST_BY_CLOCK * self._unit, 1e12)
-        self._ledgers: list[Ledger] = []
-        self._picks: list[Design] = []  # each phase's choice, the latest first
+        super().__init__(simulator, settings)
+        self._agent = agent
         self._clean_up: CleanUp | None = None
-        self._stop_reason, self._limits = "budget", repr(settings)
-        self._replay = self._limits in self.plan.finished  # then nothing more may be simulated
-        simulator.end = settings.time_limit
-
-    @property
-    def spent(self) -> float:
-        """What all phases have taken from the budget."""
-        return min(sum(ledger.spent for ledger in self._ledgers), self.budget)
 
     def run(self) -> Result:
         """Run the study until its end or Ctrl-C, and return what it found."""
@@ -186,7 +151,8 @@ class Study:
         if self._limits in self.plan.affordable or (self.plan.legs and remaining < seconds / 4):
             return 0
         if not self.plan.legs:
-            return self._whole(min(left, seconds / _QUICKEST * self._unit))
+            untimed = seconds if math.isinf(seconds) else min(seconds / _QUICKEST, _MOST_UNTIMED)
+            return self._whole(min(left, untimed * self._unit))
         by_clock = math.inf if math.isinf(seconds) else 0.9 * self._rate() * remaining
         return self._whole(min(0.9 * left, by_clock))  # The rest is for the run-off between legs.
 
@@ -253,93 +219,6 @@ class Study:
         ):
             self._note(design)
 
-    def _enter(self, phase: str, seconds: float, trial: float | None = None) -> None:
-        """Begin a phase that has until `seconds`; less, if it clearly cannot spend `trial`."""
-        simulator, plan, limit = self.simulator, self.plan, self.settings.time_limit
-        kept = 1 if phase == "estimate" else 3  # replications, for which time is kept back
-
-        def halt() -> bool:
-            now = plan.elapsed
-            if now > min(seconds, limit - kept * simulator.seconds_each):
-                return phase == "estimate" or simulator.arrived > 0 or now > limit
-            busy = now - simulator.warm_up
-            if trial and simulator.arrived > 2 and 0.05 * seconds < busy < 0.5 * seconds:
-                return (simulator.arrived - 1) * self._unit / busy * seconds < 0.8 * trial
-            return False
-
-        simulator.phase, simulator.cut = phase, False
-        simulator.halt = (lambda: self._replay) if math.isinf(limit) or self._replay else halt
-        if plan.seconds:
-            trial = None  # Replayed replications tell nothing of the speed.
-
-    def _begin(self, phase: str, budget: float, seconds: float) -> Ledger:
-        self._enter(phase, seconds)
-        ledger = Ledger(self.simulator, 1, derive_seed(self.settings.seed, phase))
-        ledger.budget = max(budget, 0)
-        self._ledgers.append(ledger)
-        return ledger
-
-    def _serve(self, ledger: Ledger, request: Request) -> Rewards | None:
-        """Return the rewards of a request, or None if it was cut short."""
-        rewards = ledger.run(request)
-        self._check_stop()
-        return rewards if sum(map(len, rewards)) == request.counts.sum() else None
-
-    def _drive(self, ledger: Ledger, steps: Steps[None]) -> None:
-        """Serve a procedure until it ends, it is cut short, or a design fails."""
-        failures = len(self.simulator.failed)
-        try:
-            request = next(steps)
-            while (rewards := self._serve(ledger, request)) and len(
-                self.simulator.failed
-            ) == failures:
-                request = steps.send(rewards)
-        except StopIteration:
-            return
-
-    def _play(self, run: Run) -> None:
-        self._ledgers.append(run.ledger)
-        try:
-            while run.advance():
-                self._note(run.design)
-        finally:
-            if run.ledger.designs:
-                self._pick(run.design)
-        self._check_stop()
-
-    def _check_stop(self) -> None:
-        if self.simulator.interrupted:
-            raise KeyboardInterrupt
-        if self.simulator.cut:
-            self._stop_reason = "time_limit"
-
-    def _pick(self, design: Design) -> None:
-        self._picks.insert(0, design)
-        self._note(design)
-
-    def _note(self, design: Design) -> None:
-        if (not self.trace or self.trace[-1][1] != design) and self._sound([design]):
-            self.trace.append((self.spent, design))
-
-    def _sound(self, designs: Iterable[Design]) -> list[Design]:
-        """Return the designs that have not failed, each once."""
-        failed, levels = self.simulator.failed, self._space.levels
-        return [d for d in dict.fromkeys(designs) if not failed or levels(d) not in failed]
-
-    def _ranking(self, most: int | None = None) -> list[Design]:
-        return self._space.designs(self.simulator.history.standing().levels[:most])
-
-    def _leader(self) -> Design:
-        """Return the design to recommend now."""
-        simulator, picks = self.simulator, self._sound(self._picks)
-        if simulator.failed:
-            picks = [design for design in picks if len(simulator.history.outputs_of(design))]
-        leaders: Sequence[Design] = picks or self._ranking(1)
-        if simulator.failed and not leaders:
-            first = next(iter(simulator.failed.values()))
-            raise SimulationError(f"every design that was tried has failed; first, {first}")
-        return (leaders or self._sample)[0]
-
     def _result(self) -> Result:
         simulator, settings, design = self.simulator, self.settings, self._leader()
         self._note(design)
@@ -377,10 +256,6 @@ class Study:
             needed = _two_digits(max(1.3 * clean_up.need / share - had, had / 4))
         whole = len(candidates) + len(self.simulator.failed) == self._space.size
         return Guarantee(met, delta, self.settings.confidence, candidates, whole, needed)
-
-
-def _cost_in(ledger: Ledger, design: Design) -> float:
-    return ledger.account(design).cost
 
 
 def _two_digits(amount: float) -> int:

@@ -50,6 +50,8 @@ class Guarantee:
         level = percent(self.confidence)
         if self.met:
             return f"With {level} confidence, this design is {claim}."
+        if count == 1 and not self.whole_space:
+            return "The guarantee is not met: the study stopped before its clean-up."
         more = f" It needs a budget about {self.needed:,.0f} larger." if self.needed else ""
         return f"The guarantee is not met: this design is not shown to be {claim}.{more}"
 
@@ -113,7 +115,9 @@ def facts(result: Result) -> list[tuple[str, str]]:
         first = next(iter(result.failures.values())).partition("\n")[0]
         count = len(result.failures)
         rows.append(("ruled out", f"{count:,} design{'s' * (count > 1)}; first, {first}"))
-    unit = " replications" if result.spent == len(result.history) else " of the budget"
+    unit = " of the budget"
+    if result.spent == len(result.history):
+        unit = " replication" + "s" * (result.spent != 1)
     spent = f"{result.spent:,.10g}{unit} in {duration(result.seconds)}"
     return [*rows, ("spent", f"{spent}; {_STOPS[result.stop_reason]}")]
 

@@ -148,7 +148,8 @@ class Simulator(Problem):
                 future.cancel()
 
     def _receive(self, batch: _Batch, rows: IntArray, outcome: Outcome) -> None:
-        outputs, error, seconds, drew = outcome
+        outputs, error, seconds, drew, interrupted = outcome
+        self.interrupted |= interrupted
         if self._store:
             # A failure that stops the study is not stored, so that the next sitting tries again.
             report = str(error) if error and self.skip else None
@@ -160,7 +161,7 @@ class Simulator(Problem):
         if error:
             batch.fail(int(rows[len(outputs)]), error)
         if self.arrived:
-            self.seconds_each = seconds / done
+            self.seconds_each = seconds / max(done, 1)
         else:  # The first call may have had to import or compile.
             self.warm_up = self.plan.elapsed - self.plan.seconds
         if self._patience:

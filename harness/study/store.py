@@ -137,6 +137,8 @@ def _probe(connection: sqlite3.Connection, path: Path, problem: Problem, workers
         call, stored = np.frombuffer(rows[i][0], "<i8").astype(np.int64), rows[i][1]
         row = call[None, :-1], call[-1:].astype(np.uint64), 0
         outcome = workers.submit(*row).result() if workers.submit else attempt(problem, *row)
+        if outcome.interrupted:
+            raise KeyboardInterrupt
         if outcome.error or not math.isclose(outcome.outputs[0], stored, rel_tol=1e-9):
             now = "fails" if outcome.error else f"gives {outcome.outputs[0]:.10g}"
             raise _other_model(path, f"a replication that gave {stored:.10g} now {now}")

@@ -54,7 +54,9 @@ def _finalists(result: Result, phases: list[str] | None) -> list[Finalist]:
     """Return the design chosen, and those that were given the most replications."""
     standing, finalists = result.history.standing(phases), []
     most = standing.levels[np.argsort(-standing.counts, kind="stable")]
-    for design in dict.fromkeys([result.design, *result.space.designs(most[:_FINALISTS])]):
+    covered = result.guarantee and result.guarantee.met and set(result.guarantee.candidates)
+    rivals = [design for design in result.space.designs(most) if not covered or design in covered]
+    for design in dict.fromkeys([result.design, *rivals[:_FINALISTS]]):
         outputs = result.history.outputs_of(design, phases)
         if len(outputs) and design not in result.failures:
             label, figures = (

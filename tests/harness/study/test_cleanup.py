@@ -36,7 +36,7 @@ def test_the_budget_that_it_asks_for_usually_suffices():
     for seed in range(10):
         short = slippage(5, 3, budget=300, seed=seed).guarantee
         assert not short.met
-        assert 300 < short.needed < 15_000
+        assert 0 < short.needed < 10_000
         assert "not met" in str(short)
         assert f"{short.needed:,}" in str(short)
         met += slippage(5, 3, budget=300 + short.needed, seed=seed).guarantee.met

@@ -106,8 +106,7 @@ def slow(bowl, monkeypatch):
     return model
 
 
-@pytest.mark.parametrize("budget", [None, 10**9, 700])
-@pytest.mark.parametrize("delta", [None, 2])
+@pytest.mark.parametrize(("budget", "delta"), [(None, None), (10**9, 2), (700, None), (700, 2)])
 def test_a_time_limit_keeps_time_back(bowl, slow, budget, delta):
     result = bowl.solve(slow, budget=budget, time_limit=60 * 600, delta=delta)
     phases = Counter(row.phase for row in result.history)

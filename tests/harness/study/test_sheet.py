@@ -66,6 +66,7 @@ def test_numbers_may_name_scenarios(read):
         ("A,B\n", "no replications"),
         ("A,B\n1.5,2\n3,oops\n4,5", "line 3: 'oops' is not a number"),
         ("A,B\n1.5,inf\n3,4\n4,5", "line 2: 'inf'"),
+        ("scenario,value\nA,#DIV/0!\nA,1\nA,2\nB,3\nB,4\n", "line 2: '#DIV/0!'"),
         ("A,A\n1.5,2\n3,4\n", "two columns"),
         ("A;B\n1.5;2,5\n3;4\n", "decimal mark"),
         ('A,B\n"1,234","2,345"\n"3,456","4,567"\n', "--decimal"),
