@@ -18,6 +18,8 @@ from simgym.harness.study.simulator import Simulator
 MOST_BY_CLOCK = 5_000_000
 """The replications that a time limit alone allows: their history takes about a gigabyte."""
 
+_TRIAL = 0.02, 0.5  # the shares of a phase's time between which its speed is judged
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -60,20 +62,20 @@ class Course:
         """Begin a phase that has until `seconds`; less, if it clearly cannot spend `trial`."""
         simulator, plan, limit = self.simulator, self.plan, self.settings.time_limit
         kept = 1 if phase == "estimate" else 3  # replications, for which time is kept back
+        if plan.seconds > _TRIAL[0] * seconds:
+            trial = None  # An earlier sitting has judged it.
 
         def halt() -> bool:
             now = plan.elapsed
             if now > min(seconds, limit - kept * simulator.seconds_each):
                 return phase == "estimate" or simulator.arrived > 0 or now > limit
-            busy = now - simulator.warm_up
-            if trial and simulator.arrived > 2 and 0.02 * seconds < busy < 0.5 * seconds:
+            busy = now - plan.seconds - simulator.warm_up
+            if trial and simulator.arrived > 2 and _TRIAL[0] < busy / seconds < _TRIAL[1]:
                 return (simulator.arrived - 1) * self._unit / busy * seconds < 0.8 * trial
             return False
 
         simulator.phase, simulator.cut = phase, False
         simulator.halt = (lambda: self._replay) if math.isinf(limit) or self._replay else halt
-        if plan.seconds:
-            trial = None  # Replayed replications tell nothing of the speed.
 
     def _begin(self, phase: str, budget: float, seconds: float) -> Ledger:
         self._enter(phase, seconds)
@@ -93,9 +95,9 @@ class Course:
         failures = len(self.simulator.failed)
         try:
             request = next(steps)
-            while (rewards := self._serve(ledger, request)) and len(
-                self.simulator.failed
-            ) == failures:
+            while rewards := self._serve(ledger, request):
+                if len(self.simulator.failed) > failures:
+                    return
                 request = steps.send(rewards)
         except StopIteration:
             return

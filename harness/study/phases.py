@@ -75,7 +75,7 @@ class Study(Course):
             most = end if self._clean_up else self.spent + _SMALL_SHARE * end
             self._run_off(min(most, end - reserve) - self.spent, seconds)
         self._estimate(min(end - self.spent, max(reserve, 100 * self._cost(self._leader()))))
-        if self._clean_up and self._clean_up.met:
+        if self._clean_up and self._clean_up.met and self._clean_up.best == self._leader():
             self._stop_reason = "guarantee"
         elif self._stop_reason == "solver" and self.spent > 0.9 * budget:
             self._stop_reason = "budget"
