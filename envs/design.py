@@ -130,7 +130,7 @@ class DesignEnv(LedgerEnv[NDArray[np.integer]]):
     def observe(self) -> tuple[Observation, Info]:
         """Return the present observation, and an `info` with the mask."""
         masks = self._masks
-        info = {"action_mask": tuple([mask.copy() for mask in masks])} if masks else {}
+        info = {"action_mask": tuple(map(np.ndarray.copy, masks))} if masks else {}
         return self._summary.observe(self.ledger.left / self.budget), info
 
     def run(self, request: Request) -> Rewards:

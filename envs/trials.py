@@ -100,18 +100,18 @@ class Trials:
     ) -> FloatArray:
         """Return the "progress" reward of batches that the tally has not yet taken in.
 
-        Each batch is centred on its true mean first, or its luck would drown the choice's merit.
+        A batch is averaged with its mirror image about the true mean, an antithetic variate, or its
+        luck would drown the merit of the choice.
         """
-        before, after = self.tally, copy.deepcopy(self.tally)
-        luck = np.add.reduceat(rewards, np.cumsum(sizes) - sizes) / sizes
-        luck -= self._values[members, chosen]
-        after.add(members, chosen, sizes, rewards - np.repeat(luck, sizes))
-        values = self._values[members]
+        values, shift = self._values[members], np.zeros_like(self._values)
+        for batch in (rewards, 2 * np.repeat(self._values[members, chosen], sizes) - rewards):
+            after = copy.deepcopy(self.tally)
+            after.add(members, chosen, sizes, batch)
+            # Both at the new variances, so that nothing is gained by moving their estimates.
+            shift += (after.weights(after) - self.tally.weights(after)) / 2
         spreads = values.std(axis=1)
-        gains = ((after.weights() - before.weights())[members] * values).sum(axis=1)
-        share = sizes * before.costs[members, chosen] / after.spent[members]
-        progress: FloatArray = gains / np.where(spreads > 0, spreads, np.inf) / share
-        return progress
+        gains = (shift[members] * (values - values[:, :1])).sum(axis=1)
+        return np.asarray(gains / np.where(spreads > 0, spreads, np.inf))
 
     def _simulate(self, members: IntArray, chosen: IntArray, sizes: IntArray) -> FloatArray:
         """Return the rewards of the batches, laid end to end."""

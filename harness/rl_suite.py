@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import gymnasium
 import numpy as np
 
 from simgym.baselines import Allocator
@@ -13,21 +14,27 @@ from simgym.baselines.rl import Policy, load_policy, train
 from simgym.baselines.rl.policy import SETTINGS
 from simgym.core.intervals import mean_interval
 from simgym.core.types import FloatArray
-from simgym.envs import PartitionEnv, SelectionEnv, SelectionVectorEnv
+from simgym.envs import SelectionVectorEnv
 from simgym.envs.walk import Sampling
 
 Progress: TypeAlias = Callable[[str], AbstractContextManager[Callable[[float, float], None]]]
 Table: TypeAlias = tuple[str, list[str], list[list[str]]]
 
-SELECTION_STEPS, PARTITION_STEPS = 1_000_000, 200_000
-EPISODES, MACROREPLICATIONS, BUDGET = 10_000, 100, 1000
+EPISODES, MACROREPLICATIONS, BUDGET = 5000, 50, 1000
 
 _MEMBERS = 1000
 _TEST_SEED = 1
-_SELECTIONS: dict[str, dict[str, Any]] = {
-    "k = 10": {},
-    "k = 10, unequal costs": {"unequal_costs": True},
-    "k = 25": {"k": 25},
+# Each policy's environment, the arguments of that, and its steps.
+_TRAININGS: dict[str, tuple[str, dict[str, Any], int]] = {
+    "selection": ("simgym/Selection-v0", {}, 1_000_000),
+    "selection-costs": ("simgym/Selection-v0", {"unequal_costs": True}, 1_000_000),
+    "partition": ("simgym/Partition-v0", {}, 200_000),
+}
+# Each case's policy and arguments.
+_SELECTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "k = 10": ("selection", {}),
+    "k = 25": ("selection", {"k": 25}),
+    "k = 10, unequal costs": ("selection-costs", {"unequal_costs": True}),
 }
 
 
@@ -37,36 +44,27 @@ def run_rl_suite(out: Path, workers: int, progress: Progress) -> tuple[dict[str,
     Returns:
         The experiment that compares the searches, and the tables of what is done already.
     """
-    mover = out / "policies" / "partition"
-    selector = _trained(
-        out / "policies" / "selection",
-        "simgym/Selection-v0",
-        SELECTION_STEPS,
-        {"unequal_costs": True},
-        progress,
-    )
-    selector.check(SelectionEnv())
-    searcher = _trained(mover, "simgym/Partition-v0", PARTITION_STEPS, {}, progress)
-    searcher.check(PartitionEnv())
-    tables = [_training_table([selector, searcher]), _selection_table(selector, progress)]
-    return _searches(mover), tables
+    policies = {name: _trained(out, name, progress) for name in _TRAININGS}
+    tables = [_training_table(policies), _selection_table(policies, progress)]
+    return _searches(out / "policies" / "partition"), tables
 
 
-def _trained(
-    folder: Path, env: str, steps: int, arguments: dict[str, Any], progress: Progress
-) -> Policy:
+def _trained(out: Path, name: str, progress: Progress) -> Policy:
+    folder, (env, arguments, steps) = out / "policies" / name, _TRAININGS[name]
     if (folder / SETTINGS).exists():
-        return load_policy(folder)
-    with progress(f"training on {env}") as advance:
+        policy = load_policy(folder)
+        policy.check(gymnasium.make(env))
+        return policy
+    with progress(f"training the {name} policy") as advance:
         return train("ppo", env, steps, folder, arguments=arguments, progress=advance)
 
 
-def _training_table(policies: list[Policy]) -> Table:
+def _training_table(policies: dict[str, Policy]) -> Table:
     rows = [
-        [s.env, s.algorithm, f"{s.steps:,}", f"{s.replications:,}", f"{s.seconds:,.0f}"]
-        for s in (policy.settings for policy in policies)
+        [name, s.algorithm, f"{s.steps:,}", f"{s.replications:,}", f"{s.seconds:,.0f}"]
+        for name, s in ((name, policy.settings) for name, policy in policies.items())
     ]
-    header = ["environment", "algorithm", "steps", "replications", "processor seconds"]
+    header = ["policy", "algorithm", "steps", "replications", "processor seconds"]
     return "The cost of pretraining", header, rows
 
 
@@ -84,14 +82,14 @@ def selection_regrets(policy: Policy | Allocator, episodes: int, **arguments: An
     return regrets
 
 
-def _selection_table(policy: Policy, progress: Progress) -> Table:
+def _selection_table(policies: dict[str, Policy], progress: Progress) -> Table:
     rows: list[list[str]] = []
     with progress("selecting") as advance:
-        for done, (case, arguments) in enumerate(_SELECTIONS.items()):
+        for done, (case, (name, arguments)) in enumerate(_SELECTIONS.items()):
             advance(done, len(_SELECTIONS))
             # At equal costs OCCBA is OCBA.
             methods = ["equal", "ocba", *(["occba"] if "unequal_costs" in arguments else [])]
-            learned = selection_regrets(policy, EPISODES, **arguments)
+            learned = selection_regrets(policies[name], EPISODES, **arguments)
             for method in methods:
                 regrets = selection_regrets(Allocator(method), EPISODES, **arguments)
                 rows.append([case, method, *_scores(regrets), _estimate(regrets - learned)])

@@ -25,7 +25,8 @@ class Pretrained(RlAgent):
     """Plays a policy from `simgym train` as its environment would have it play. It learns no more.
 
     A partition policy plays any problem. A selection policy takes all designs as its alternatives.
-    A design policy needs the numbers of levels that it was trained on.
+    A design policy needs the numbers of levels that it was trained on. Moves and designs are drawn
+    from the policy, since its likeliest action alone can go round in a circle.
 
     Args:
         policy: The folder that holds it.
@@ -64,14 +65,13 @@ class Pretrained(RlAgent):
         return self._allocate(search, game.batch)
 
     def _move(self, search: Search, walk: Walk) -> int:
-        return int(self._policy.act(walk.observe(search.left / search.budget)))
+        return int(self._policy.act(walk.observe(search.left / search.budget), rng=search.rng))
 
     def _choose_designs(self, search: Search, crn: bool) -> Steps[None]:
         space, summary = search.space, Summary(search.space)
         masked = self._policy.settings.algorithm == "masked-ppo"
         mask = np.concatenate(level_masks(space)).astype(bool) if masked else None
         while True:
-            # Drawn, since the likeliest action alone would try one design for ever.
             action = self._policy.act(
                 summary.observe(search.left / search.budget), mask, search.rng
             )

@@ -75,8 +75,8 @@ class Options:
 
 # A design's output does not depend on earlier actions, so there the discount is 0.
 _DEFAULTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "selection": ("progress", {"members": 256, "rollout": 16, "epochs": 1, "gamma": 0.0}),
-    "partition": ("progress", {"members": 32, "rollout": 32, "epochs": 4, "gamma": 0.95}),
+    "selection": ("progress", {"members": 96, "rollout": 104, "epochs": 1, "gamma": 0.85}),
+    "partition": ("progress", {"members": 32, "rollout": 64, "epochs": 3, "gamma": 0.985}),
     "design": ("output", {"members": 32, "rollout": 16, "epochs": 4, "gamma": 0.0}),
 }
 

@@ -269,14 +269,16 @@ def test_the_command_names_a_mistake(command, message, tmp_path, capsys):
 
 def test_the_suite_compares_everything_and_keeps_its_policies(tmp_path, capsys, monkeypatch):
     for name, value in (
-        ("SELECTION_STEPS", 1),
-        ("PARTITION_STEPS", 1),
         ("EPISODES", 4),
         ("MACROREPLICATIONS", 2),
         ("BUDGET", 40),
     ):
         monkeypatch.setattr(rl_suite, name, value)
-    monkeypatch.setattr(rl_suite, "train", partial(train, options=TINY))
+    monkeypatch.setattr(
+        rl_suite,
+        "train",
+        lambda algorithm, env, _, out, **more: train(algorithm, env, 1, out, options=TINY, **more),
+    )
     status, said = run_command(capsys, "bench", "rl", "--out", tmp_path, "--workers", 1)
     assert status == 0
     for name in ("equal", "ocba", "occba", "random moves", "greedy NP", "pretrained", "online"):

@@ -135,8 +135,7 @@ def test_bad_alternatives_are_refused(arguments, message):
         gymnasium.make("simgym/Selection-v0", **arguments)
 
 
-def test_progress_is_the_gain_in_true_value_for_a_share_of_the_spending():
-    env = SelectionEnv(designs=[(1, 0.01, 1), (5, 0.01, 3)], reward="progress")
+def test_progress_sums_to_the_standardised_value_of_a_clear_leader():
+    env = SelectionEnv(designs=[(mean, 0.01, 1) for mean in (1, 2, 6)], reward="progress")
     env.reset(seed=1)
-    # From an even choice to the better one is one deviation, for three quarters of the spending.
-    assert [env.step(i)[1] for i in (0, 1, 1)] == pytest.approx([0, 4 / 3, 0])
+    assert sum(env.step(i)[1] for i in range(3)) == pytest.approx(3 / np.std([1, 2, 6]))
