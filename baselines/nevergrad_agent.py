@@ -9,6 +9,7 @@ from typing import Any
 
 import nevergrad as ng
 import numpy as np
+from numpy.random import mtrand
 
 from simgym.baselines.peer import Peer, decoded
 from simgym.core.errors import InputError
@@ -107,11 +108,11 @@ class _Isolation:
 
     @contextmanager
     def entered(self) -> Iterator[None]:
-        users = np.random.get_bit_generator()
-        np.random.set_bit_generator(self._bits)
+        users = mtrand.get_bit_generator()
+        mtrand.set_bit_generator(self._bits)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore", ng.errors.NevergradWarning)
                 yield
         finally:
-            np.random.set_bit_generator(users)
+            mtrand.set_bit_generator(users)

@@ -10,10 +10,11 @@ from simgym.core.loading import import_extra
 from simgym.solvers.agent import Agent
 from simgym.solvers.search import GeneratorAgent, Method
 
-DEFAULT_SOLVER = "np"
+DEFAULT_SOLVER = "auto"
 
 # Each class is an Agent, or a dataclass of options whose __call__ is the solver's generator.
 _SOLVERS = {
+    "auto": "solvers.auto.method:Auto",
     "random": "solvers.random_search:RandomSearch",
     "exhaustive": "solvers.exhaustive:Exhaustive",
     "np": "solvers.nested.method:NestedPartitions",

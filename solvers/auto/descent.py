@@ -1,0 +1,133 @@
+"""Local search for the spaces that the surrogate does not suit: permutations, many variables."""
+
+import math
+
+import numpy as np
+
+from simgym.core.neighbours import neighbours
+from simgym.core.request import Request, Steps
+from simgym.core.space import Space
+from simgym.core.types import Design, FloatArray, IntArray
+from simgym.solvers.auto import guides
+from simgym.solvers.auto.threads import one_thread
+from simgym.solvers.race import race
+from simgym.solvers.search import Search
+
+_BATCH, _SCREENED, _FINALISTS = 8, 160, 6
+_RACE_SHARE = 0.08
+_HEAT = 0.1  # the first temperature, as a share of a usual difference between neighbours
+
+
+def descend(search: Search) -> Steps[None]:
+    """Anneal, a few neighbours at a time on common numbers; then race the last few champions.
+
+    A move is confirmed on fresh numbers, which also measures the noise. Replications rise while
+    that noise hides the differences between neighbours.
+    """
+    space, total = search.space, search.replications_left
+    proposer = _Proposer(space, search.rng)
+    starts = list(dict.fromkeys([search.start, *search.initial, *space.sample(_BATCH, search.rng)]))
+    current = search.best = starts[int((yield from _means(starts, 1)).argmax())]
+    champions, above_champion = [current], 0.0
+    each, noise, spread, confirmed = 1.0, 0.0, 0.0, 0
+    while (left := search.replications_left) > (_RACE_SHARE * total if noise else 0):
+        tried, count = proposer.propose(current), round(each)
+        means = yield from _means([current, *tried], count)
+        gains = means[1:] - means[0]
+        proposer.learn(gains)
+        spread += (float(np.abs(gains).mean()) - spread) * (0.1 if spread else 1)
+        best = int(gains.argmax())
+        gain, bar = gains[best], _HEAT * spread * (left / total) * math.log1p(-search.rng.random())
+        if gain >= bar and (noise or confirmed < 5 or not search.rng.integers(20)):
+            pair = yield from _means([current, tried[best]], count)
+            again, confirmed = pair[1] - pair[0], confirmed + 1
+            if not math.isclose(again, gain, abs_tol=1e-9 * spread):
+                noise += (count * (again - gain) ** 2 / 2 - noise) / min(confirmed, 10)
+            each *= 1.15 if again < bar and noise / count > 0.1 * spread**2 else 0.95
+            each, gain = min(max(each, 1), 1 + left / 200), again
+        if gain >= bar:
+            current, above_champion = tried[best], above_champion + gain
+            if above_champion > 0 or noise:
+                search.best, above_champion = current, 0.0
+                champions.append(current)
+    yield from race(search, list(dict.fromkeys(reversed(champions)))[:_FINALISTS])
+
+
+def _means(designs: list[Design], each: int) -> Steps[FloatArray]:
+    rewards = yield Request(designs, each, common=True)
+    means: FloatArray = np.mean(rewards, axis=1)
+    return means
+
+
+class _Proposer:
+    """Proposes neighbours, and learns which kinds of move pay."""
+
+    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+        self._space, self._rng = space, rng
+        self._blocks = [block for block in space.permutations if len(block) > 1]
+        ordered = {i for block in self._blocks for i in block}
+        self._others = [i for i, count in enumerate(space.shape) if count > 1 and i not in ordered]
+        self._guides = [
+            [guides.Guide(kind, len(block)) for kind in (guides.adjacency, guides.precedence)]
+            if len(block) <= guides.MAX_ITEMS
+            else []
+            for block in self._blocks
+        ]
+        # The kinds of move: rearrange one permutation, or step the other variables by 2**k.
+        widest = max((space.shape[i] for i in self._others), default=0)
+        self._pay = np.ones(len(self._blocks) + max(widest // 2, bool(widest)).bit_length())
+
+    def propose(self, design: Design) -> list[Design]:
+        """Return a batch of designs near this one."""
+        space, rng = self._space, self._rng
+        self._base = np.array(space.levels(design))
+        self._kind = int(rng.choice(len(self._pay), p=self._pay / self._pay.sum()))
+        if self._kind < len(self._blocks):
+            block = self._blocks[self._kind]
+            orders = self._screened(self._base[block])
+            self._points = np.tile(self._base, (len(orders), 1))
+            self._points[:, block] = orders
+        else:
+            self._points = self._stepped(2 ** (self._kind - len(self._blocks)))
+        return space.designs(self._points)
+
+    def _screened(self, order: IntArray) -> IntArray:
+        guide = max(self._guides[self._kind], key=lambda guide: guide.skill, default=None)
+        if guide is None or guide.skill < 0.05:
+            return np.unique(_rearranged(order, _BATCH, self._rng), axis=0)
+        orders = _rearranged(order, _SCREENED, self._rng)
+        with one_thread():
+            _, first = np.unique(guide.hope(orders, self._rng), return_index=True)
+        # The most hopeful, and two at random that keep the guide honest.
+        return np.asarray(orders[np.unique(np.r_[first[-(_BATCH - 2) :], 0, 1])])
+
+    def _stepped(self, step: int) -> IntArray:
+        space, base = self._space, self._base
+        steps = [max(1, min(step, count // 2)) for count in space.shape]
+        limit = _BATCH * (1 + sum(map(len, self._blocks)) ** 2 // 2 // len(self._others))
+        found = np.array(neighbours(space, tuple(base.tolist()), steps, min(limit, 500), self._rng))
+        if len(found) and len(found := found[(found != base)[:, self._others].any(axis=1)]):
+            return found[:_BATCH]
+        return space.region.sample_levels(_BATCH, self._rng)
+
+    def learn(self, gains: FloatArray) -> None:
+        """Take in how much better than its origin each design of the last batch came out."""
+        self._pay[self._kind] += 0.2 * (0.05 + (gains.max() > 0) - self._pay[self._kind])
+        if self._kind < len(self._blocks):
+            block = self._blocks[self._kind]
+            with one_thread():
+                for guide in self._guides[self._kind]:
+                    guide.learn(self._base[block], self._points[:, block], gains)
+
+
+def _rearranged(order: IntArray, count: int, rng: np.random.Generator) -> IntArray:
+    """Return orders with a stretch reversed, or rotated by a few places, or its ends swapped."""
+    n, places = len(order), np.arange(len(order))
+    one = rng.integers(n, size=(count, 1))
+    other = (one + rng.integers(1, n, size=one.shape)) % n
+    low, high = np.minimum(one, other), np.maximum(one, other)
+    turn = np.minimum(rng.geometric(0.7, one.shape), high - low) * rng.choice([-1, 1], one.shape)
+    reversal, rotation = low + high - places, low + (places - low + turn) % (high - low + 1)
+    swap = np.where((places == low) | (places == high), reversal, places)
+    sources = np.choose(rng.choice(3, one.shape, p=[0.4, 0.45, 0.15]), [reversal, rotation, swap])
+    return order[np.where((places >= low) & (places <= high), sources, places)]

@@ -1,0 +1,70 @@
+"""Linear models of a permutation's value, which screen moves before they are simulated."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simgym.core.types import FloatArray, IntArray
+
+MAX_ITEMS = 55
+"""A guide has a weight for each pair of items, and its work grows with the square of that."""
+
+_NOISE = 0.5  # of a difference, relative to the prior variance of one weight
+_MEMORY = 0.97  # of the skill, a batch
+_HOPE = 0.3  # how much of the doubt about a weight goes into a draw
+
+
+class Guide:
+    """Bayesian linear regression of differences in reward on differences in `features`.
+
+    Attributes:
+        skill: The share of the recent differences' sum of squares that it foresaw.
+    """
+
+    def __init__(self, features: Callable[[IntArray], FloatArray], items: int) -> None:
+        self._features, pairs = features, items * (items - 1) // 2
+        self._weights, self._covariance = np.zeros(pairs), np.eye(pairs)
+        self._missed = self._total = 0.0
+        self._lessons_left = 4 * pairs + 200
+        self.skill = 0.0
+
+    def hope(self, orders: IntArray, rng: np.random.Generator) -> FloatArray:
+        """Return each order's value under a random draw of weights about the believed ones."""
+        doubt = np.sqrt(self._covariance.diagonal().clip(0)) * self._weights.std() * _HOPE
+        return np.asarray(
+            self._features(orders) @ (self._weights + doubt * rng.normal(size=len(doubt)))
+        )
+
+    def learn(self, base: IntArray, orders: IntArray, gains: FloatArray) -> None:
+        """Take in how much better than `base` each of `orders` came out."""
+        changes = self._features(orders) - self._features(base[None])
+        errors = gains - changes @ self._weights
+        self._missed = _MEMORY * self._missed + float(errors @ errors)
+        self._total = _MEMORY * self._total + float(gains @ gains)
+        self.skill = 1 - self._missed / self._total if self._total else 0.0
+        if self._lessons_left > 0:
+            self._lessons_left -= len(gains)
+            used = np.flatnonzero(changes.any(axis=0))
+            links = changes[:, used] @ self._covariance[used]
+            pulls = np.linalg.solve(links @ changes.T + _NOISE * np.eye(len(gains)), links)
+            self._weights += errors @ pulls
+            self._covariance -= links.T @ pulls
+
+
+def _gaps(orders: IntArray) -> IntArray:
+    """Return, for each pair of items, how many places the second comes after the first."""
+    places = np.argsort(orders, axis=1).astype(np.int8)
+    first, second = np.triu_indices(orders.shape[1], 1)
+    gaps: IntArray = places[:, second] - places[:, first]
+    return gaps
+
+
+def adjacency(orders: IntArray) -> FloatArray:
+    """Return whether each pair of items is side by side in the cycle, as in a tour."""
+    gaps = np.abs(_gaps(orders))
+    return np.asarray((gaps == 1) | (gaps == orders.shape[1] - 1), dtype=np.float64)
+
+
+def precedence(orders: IntArray) -> FloatArray:
+    """Return whether each pair of items is in increasing order, as in a schedule."""
+    return (_gaps(orders) > 0).astype(np.float64)

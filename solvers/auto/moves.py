@@ -1,0 +1,88 @@
+"""Random feasible points around given ones, many at a time."""
+
+import numpy as np
+
+from simgym.core.neighbours import shifts
+from simgym.core.space import Space
+from simgym.core.types import FloatArray, IntArray
+from simgym.core.variables import Categorical
+
+
+class Moves:
+    """Perturbs rows of levels without leaving the space, which has no permutation."""
+
+    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+        self._rng, self._top = rng, np.array(space.shape) - 1
+        self._categorical = np.array([isinstance(v, Categorical) for v in space.variable_at])
+        self._loose = np.isin(np.arange(len(space.shape)), space.unconstrained)
+        # Each constraint, and each bound of a variable in one, is a row of `sides @ x <= limits`.
+        tied = np.eye(len(space.shape))[~self._loose]
+        sides, limits = [tied, -tied], [self._top[~self._loose], np.zeros(len(tied))]
+        for constraint in space.linear:
+            row = np.zeros((1, len(space.shape)))
+            row[0, constraint.positions] = constraint.weights
+            for sign in (1, -1) if constraint.equality else (1,):
+                sides.append(sign * row)
+                limits.append(np.array([sign * constraint.bound]))
+        self._sides, self._limits = np.vstack(sides), np.concatenate(limits)
+        moves = [
+            move
+            for move in shifts(space, (1,) * len(space.shape))
+            if move[0][1] > 0 and not self._loose[move[0][0]]
+        ]
+        self._directions = np.zeros((len(moves), len(space.shape)), dtype=np.int64)
+        for direction, move in zip(self._directions, moves, strict=True):
+            for position, change in move:
+                direction[position] = change
+        self._pushes = self._sides @ self._directions.T
+
+    def around(self, bases: IntArray, spreads: FloatArray, shares: FloatArray) -> IntArray:
+        """Return a point near each row of `bases`.
+
+        About `shares` of its variables move, each by about its entry of `spreads`, in levels. A
+        step that would cross a bound or a constraint stops on it, where optima tend to lie.
+        """
+        rng, shape = self._rng, bases.shape
+        draws = rng.random(shape)
+        chosen = (draws < shares[:, None]) | (draws == draws.min(axis=1, keepdims=True))
+        points = np.clip(bases + self._whole(spreads * rng.normal(size=shape)), 0, self._top)
+        if self._categorical.any():
+            redrawn = self._categorical & (rng.random(shape) * self._top < 3 * spreads)
+            others = np.where(self._categorical, bases, points)
+            points = np.where(redrawn, rng.integers(self._top + 1, size=shape), others)
+        points = np.where(chosen & self._loose, points, bases)
+        if len(self._directions):
+            self._slide(points, spreads, (chosen & ~self._loose).sum(axis=1))
+        return points
+
+    def _slide(self, points: IntArray, spreads: FloatArray, counts: IntArray) -> None:
+        """Move the constrained variables along random directions, as far as stays feasible."""
+        turns, n = min(counts.max(), 8), len(points)
+        picks = self._rng.integers(len(self._directions), size=(turns, n))
+        reach = np.abs(self._directions)
+        scales = (spreads @ reach.T / (reach**2).sum(axis=1))[np.arange(n), picks]
+        lengths = self._whole(scales * self._rng.normal(size=picks.shape))
+        lengths *= np.arange(turns)[:, None] < counts
+        slack = self._limits[:, None] - self._sides @ points.T
+        for pick, sign, length in zip(picks, np.sign(lengths), np.abs(lengths), strict=True):
+            pushes = self._pushes[:, pick] * sign
+            room = (slack + 0.5) / np.maximum(pushes, 1e-30)
+            taken = np.floor(np.minimum(length, room.min(axis=0)))
+            points += self._directions[pick] * (sign * taken).astype(np.int64)[:, None]
+            slack -= pushes * taken
+
+    def feasible(self, points: IntArray) -> IntArray:
+        """Return the rows that meet the constraints."""
+        kept: IntArray = points[(points @ self._sides.T <= self._limits).all(axis=1)]
+        return kept
+
+    def _whole(self, steps: FloatArray) -> IntArray:
+        """Round at random, so that a step shorter than a level is sometimes taken."""
+        return np.floor(steps + self._rng.random(steps.shape)).astype(np.int64)
+
+
+def distinct(points: IntArray) -> IntArray:
+    """Return the rows without repeats, in their order."""
+    points = np.ascontiguousarray(points)
+    rows = points.view(np.dtype((np.void, points.shape[1] * points.itemsize))).ravel()
+    return points[np.sort(np.unique(rows, return_index=True)[1])]

@@ -1,0 +1,268 @@
+"""A Gaussian process for rewards that were observed in blocks on common random numbers.
+
+A design's value is a sum of four parts: a Matérn 5/2 process with a length for each variable, a
+parabola in each variable, a broken line in each, and a part of the design's own. An observation
+adds three more: a shift shared by its block, a smooth tilt shared by its block, and noise. The
+data decide how large each part is, and so also whether common numbers help.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.linalg import lapack
+
+from simgym.core.types import FloatArray, IntArray
+from simgym.solvers.auto.coordinates import Coordinates, squared_distances
+
+_SMOOTH, _CURVES, _RAMPS, _OWN, _SHIFT, _TILT, _NOISE = range(_PARTS := 7)
+# A normal prior on the logarithm of each part's variance, relative to that of the rewards.
+_PRIOR_MEANS = (0.0, -1.5, -3.0, -5.0, -3.0, -4.0, -3.0)
+_PRIOR_DEVIATIONS = (2.0, 2.5, 2.5, 3.0, 4.0, 3.0, 4.0)
+# And on that of each inverse squared length: a deviation of its own, and one that all share.
+_LENGTH, _LENGTH_DEVIATION, _SHARED_DEVIATION = 2.0, 1.3, 1.5
+_RAMPS_A_VARIABLE = 8
+
+_Pairs: TypeAlias = tuple[IntArray, ...]
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What is believed of some distinct designs.
+
+    Attributes:
+        mean: The mean of their values.
+        covariance: The covariance of their values.
+        shared: The covariance that one common replication adds, apart from its noise.
+    """
+
+    mean: FloatArray
+    covariance: FloatArray
+    shared: FloatArray
+
+
+class Surrogate:
+    """The process, fitted to `means` of `counts` rewards each, with noises in ratio `noisiness`.
+
+    `parameters` of an earlier fit, given as `guess`, make a step or two of fitting enough.
+    """
+
+    def __init__(
+        self,
+        coordinates: Coordinates,
+        levels: IntArray,
+        means: FloatArray,
+        counts: FloatArray,
+        blocks: IntArray,
+        noisiness: FloatArray,
+        guess: FloatArray | None,
+    ) -> None:
+        self._coordinates = coordinates
+        x = coordinates(levels)
+        self._origin = x.mean(axis=0)
+        self._x = x - self._origin
+        spread = coordinates.spread(self._x)
+        self._scale = np.sqrt(coordinates.owners @ spread)
+        ordered = np.sort(self._x[:, : len(coordinates.steps)], axis=0)
+        self._knots = ordered[np.linspace(0, len(x) - 1, _RAMPS_A_VARIABLE + 1).astype(int)].T
+        self._curves, self._ramps = self._features(self._x)
+        self._ids = coordinates.identify(levels)
+        self._twins: _Pairs = np.nonzero(self._ids[:, None] == self._ids)
+        self._mates: _Pairs = np.nonzero(blocks[:, None] == blocks)
+        self._shares, self._noises = 1 / counts[self._mates[0]], noisiness / counts
+        self.centre, self.unit = float(means.mean()), float(means.std()) or 1.0
+        self._y = (means - self.centre) / self.unit
+
+        units = np.r_[np.full(_PARTS, 2 * np.log(self.unit)), np.zeros(coordinates.count)]
+        prior = np.r_[_PRIOR_MEANS, np.log(5 / (_LENGTH**2 * coordinates.count * spread))]
+        start, steps = (prior, 8) if guess is None else (guess - units, 2)
+        self.parameters = self._fit(start, prior, steps) + units
+
+    @property
+    def noise(self) -> float:
+        """The variance of a typical replication's own noise."""
+        return float(self._variances[_NOISE] * self.unit**2)
+
+    @property
+    def shared_noise(self) -> float:
+        """The variance of what a replication shares with the others on its random numbers."""
+        return float((self._variances[_SHIFT] + self._variances[_TILT]) * self.unit**2)
+
+    @property
+    def lengths(self) -> FloatArray:
+        """The distance along each variable over which the value changes much."""
+        return np.asarray(5**0.5 * np.exp(-self.parameters[_PARTS:] / 2))
+
+    def mean(self, levels: IntArray) -> FloatArray:
+        """Return the believed value of each design."""
+        _, basis, cross = self._locate(levels)
+        return np.asarray(self.centre + self.unit * (cross @ self._alpha + basis @ self._trend))
+
+    def belief(self, levels: IntArray) -> Belief:
+        """Return the joint belief about some distinct designs."""
+        v, (z, basis, cross) = self._variances * self.unit**2, self._locate(levels)
+        cross += basis @ self._basis.T
+        known = np.hstack([basis, cross @ self._whitener.T]) * self.unit
+        signs = np.r_[np.ones(basis.shape[1]), -np.ones(len(self._y))]
+        correlation = _matern(z, z)[0]
+        covariance = v[_SMOOTH] * correlation + (known * signs) @ known.T
+        covariance.flat[:: len(z) + 1] += v[_OWN]
+        mean = self.centre + self.unit * (cross @ self._alpha)
+        return Belief(mean, covariance, v[_SHIFT] + v[_TILT] * correlation)
+
+    def block_effects(self) -> FloatArray:
+        """Return how much each observation owes to its block's random numbers."""
+        return self.unit * self._apply(self._mates, self._within_blocks())
+
+    def residuals(self) -> tuple[FloatArray, FloatArray]:
+        """Return each observation's squared residual, in units of its noise, and its mean."""
+        variances = self._variances[_NOISE] * self._noises
+        return variances * self._alpha**2, variances * self._precisions
+
+    def nearness(self, levels: IntArray) -> FloatArray:
+        """Return weights, one row a design, that average over the observations around it."""
+        u = (self._coordinates(levels) - self._origin) / self._scale
+        return np.exp(squared_distances(u, self._x / self._scale) * (-2 / self._coordinates.count))
+
+    def influence(self, leader: IntArray, rivals: IntArray, weights: FloatArray) -> FloatArray:
+        """Return what each observation takes off the weighted variances of rival less leader."""
+        _, basis, cross = self._locate(np.vstack([leader, rivals]))
+        cross += basis @ self._basis.T
+        pulls = (cross[1:] - cross[0]) @ self._whitener.T @ self._whitener
+        return np.asarray(weights @ pulls**2 / self._precisions)
+
+    def misfit(self, means: FloatArray) -> float:
+        """Return minus the log likelihood of other means, at the scale that suits them best."""
+        white = self._whitener @ (means - means.mean())
+        return float(len(means) / 2 * np.log(white @ white + 1e-300))
+
+    def _features(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        numbers, count = len(self._knots), self._coordinates.count
+        u = x / self._scale
+        curves = np.hstack([u, (u[:, :numbers] ** 2 - 1) / 2]) / count**0.5
+        widths = np.diff(self._knots)
+        ramps = (x[:, :numbers, None] - self._knots[:, :-1]) / np.where(widths > 0, widths, np.inf)
+        ramps = ramps.clip(0, 1).reshape(len(x), -1) - 0.5
+        return curves, ramps * (4 / _RAMPS_A_VARIABLE / count) ** 0.5
+
+    def _weigh(self, curves: FloatArray, ramps: FloatArray) -> FloatArray:
+        sizes = np.sqrt(self._variances)
+        return np.hstack(
+            [np.ones((len(curves), 1)), sizes[_CURVES] * curves, sizes[_RAMPS] * ramps]
+        )
+
+    def _locate(self, levels: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return designs' stretched points, features, and other covariance with the data."""
+        x = self._coordinates(levels) - self._origin
+        z = x * self._stretch
+        cross = _matern(z, self._z)[0]
+        cross *= self._variances[_SMOOTH]
+        cross[self._coordinates.identify(levels)[:, None] == self._ids] += self._variances[_OWN]
+        return z, self._weigh(*self._features(x)), cross
+
+    def _within_blocks(self) -> FloatArray:
+        v = self._variances
+        shared: FloatArray = self._shares * (v[_SHIFT] + v[_TILT] * self._correlation[self._mates])
+        return shared
+
+    def _apply(self, pairs: _Pairs, entries: FloatArray | float) -> FloatArray:
+        """Return a sparse matrix times the observations' weights."""
+        products = entries * self._alpha[pairs[1]]
+        return np.bincount(pairs[0], products, len(self._y)).astype(np.float64)
+
+    def _fit(self, theta: FloatArray, prior: FloatArray, steps: int) -> FloatArray:
+        """Raise the posterior density by Newton steps, and leave the process at the best found."""
+        count = self._coordinates.count
+        spread = np.diag(np.r_[_PRIOR_DEVIATIONS, np.full(count, _LENGTH_DEVIATION)] ** 2)
+        spread[_PARTS:, _PARTS:] += _SHARED_DEVIATION**2
+        pull = np.linalg.inv(spread)
+        low = np.r_[np.full(_PARTS, -16.0), prior[_PARTS:] - 10]
+        high = np.r_[np.full(_PARTS, 9.0), prior[_PARTS:] + 9]
+
+        def score(at: FloatArray) -> float:
+            return float(self._factor(at) - (at - prior) @ pull @ (at - prior) / 2)
+
+        theta = theta.clip(low, high)
+        if (best := score(theta)) == -np.inf:
+            theta, best = prior, score(prior)
+        for _ in range(steps):
+            gradient, information = self._slopes()
+            gradient -= pull @ (theta - prior)
+            move = np.linalg.solve(information + pull + 0.3 * np.eye(len(theta)), gradient)
+            if move @ gradient < 1:
+                break
+            move /= max(1, np.abs(move).max() / 2)
+            for share in (1, 0.3, 0):
+                trial = (theta + share * move).clip(low, high)
+                if (tried := score(trial)) >= best:
+                    break
+            theta, best = trial, tried
+            if not share:
+                break
+        return theta
+
+    def _factor(self, theta: FloatArray) -> float:
+        """Set the process to these parameters, and return their log likelihood."""
+        v = self._variances = np.exp(theta[:_PARTS])
+        self._stretch = self._coordinates.owners @ np.exp(theta[_PARTS:] / 2)
+        self._z = self._x * self._stretch
+        self._correlation, self._slope = _matern(self._z, self._z)
+        self._basis = self._weigh(self._curves, self._ramps)
+        k = self._basis @ self._basis.T
+        k += v[_SMOOTH] * self._correlation
+        k[self._twins] += v[_OWN]
+        k[self._mates] += self._within_blocks()
+        k.flat[:: len(k) + 1] += v[_NOISE] * self._noises + 1e-11 * k.diagonal().max()
+        root, failed = lapack.dpotrf(k.T, lower=1, overwrite_a=1)
+        if failed:
+            return -np.inf
+        self._whitener: FloatArray = lapack.dtrtri(root, lower=1, overwrite_c=1)[0]
+        self._precisions: FloatArray = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        white = self._whitener @ self._y
+        self._alpha = white @ self._whitener
+        self._trend = self._alpha @ self._basis
+        return float(np.log(self._whitener.diagonal()).sum() - white @ white / 2)
+
+    def _slopes(self) -> tuple[FloatArray, FloatArray]:
+        """Return the likelihood's gradient and its average information (Gilmour et al. 1995).
+
+        Both need only, for each parameter, the covariance's derivative times the observations'
+        weights (its image), and the trace of that derivative times the covariance's inverse.
+        """
+        v, alpha, z, mates = self._variances, self._alpha, self._z, self._mates
+        inverse = self._whitener.T @ self._whitener
+        sparse: list[tuple[_Pairs, FloatArray | float]] = [
+            (self._twins, 1.0),
+            (mates, self._shares),
+            (mates, self._shares * self._correlation[mates]),
+            (np.diag_indices(len(alpha)), self._noises),
+        ]
+        parts = [
+            (self._correlation @ alpha, np.vdot(inverse, self._correlation)),
+            *((f @ (alpha @ f), np.vdot(inverse @ f, f)) for f in (self._curves, self._ramps)),
+            *((self._apply(at, entries), (inverse[at] * entries).sum()) for at, entries in sparse),
+        ]
+        # A length's derivative is g times the squared difference in its columns.
+        g, a = self._slope * (-v[_SMOOTH] / 6), alpha[:, None]
+        g[mates] *= 1 + self._shares * v[_TILT] / v[_SMOOTH]
+        column_images = z * z * (g @ a) - 2 * z * (g @ (z * a)) + g @ (z * z * a)
+        g *= inverse
+        column_traces = 2 * (g.sum(axis=1) @ (z * z) - (z * (g @ z)).sum(axis=0))
+        owners = self._coordinates.owners
+        images = np.hstack([np.column_stack([p[0] for p in parts]) * v, column_images @ owners])
+        traces = np.r_[np.array([p[1] for p in parts]) * v, column_traces @ owners]
+        return (alpha @ images - traces) / 2, images.T @ (inverse @ images) / 2
+
+
+def _matern(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the correlation (1 + r + r²/3) exp(-r), and -6 times its derivative in r²."""
+    r = squared_distances(a, b)
+    np.sqrt(r, out=r)
+    decay = np.negative(r)
+    np.exp(decay, out=decay)
+    slope = decay * r
+    r *= slope
+    r *= 1 / 3
+    slope += decay
+    r += slope
+    return r, slope

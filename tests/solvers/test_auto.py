@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+import simgym
+from simgym import Categorical, Integer, Permutation, Real, Space
+from simgym.harness.conformance import SPACES
+from simgym.harness.runner import Run, play
+from simgym.solvers.auto.cliffs import fallen
+from simgym.solvers.auto.contest import _log_improvement
+from simgym.solvers.auto.coordinates import Coordinates
+from simgym.solvers.auto.moves import Moves
+from simgym.solvers.auto.surrogate import Surrogate
+
+PLANE = Space({"a": Integer(0, 40), "b": Integer(0, 40)})
+
+
+def search(model, space, budget, seed=1):
+    problem = simgym.FunctionProblem(model, space, maximize=False)
+    return play(simgym.make_solver("auto"), problem, budget, seed)
+
+
+def bowl(x):
+    return ((x["a"] - 28) ** 2 + (x["b"] - 9) ** 2) / 100
+
+
+def fitted(shift=0.0, noise=0.3):
+    space = Space({"a": Integer(0, 9), "b": Real(0, 1), "c": Categorical(["x", "y", "z"])})
+    rng = np.random.default_rng(0)
+    levels, blocks = np.tile(space.region.sample_levels(40, rng), (3, 1)), np.arange(120) // 6
+    truth = np.sin(levels[:, 0] / 2) + levels[:, 1] / 500 * levels[:, 2]
+    means = truth + rng.normal(0, shift, 20)[blocks] + rng.normal(0, noise, 120)
+    ones = np.ones(120)
+    return Surrogate(Coordinates(space), levels, means, ones, blocks, ones, None), levels, truth
+
+
+def test_the_likelihoods_gradient_matches_finite_differences():
+    model, *_ = fitted(shift=0.5)
+    theta = np.random.default_rng(1).normal(-1, 0.5, len(model.parameters))
+    steps = 1e-5 * np.eye(len(theta))
+    numeric = [(model._factor(theta + h) - model._factor(theta - h)) / 2e-5 for h in steps]
+    model._factor(theta)
+    assert model._slopes()[0] == pytest.approx(numeric, abs=1e-4)
+
+
+@pytest.mark.parametrize("shift", [0, 3])
+def test_the_surrogate_tells_noise_from_the_shift_of_a_block(shift):
+    model, levels, truth = fitted(shift)
+    assert model.noise**0.5 == pytest.approx(0.3, rel=4 / np.sqrt(2 * 80))
+    assert model.shared_noise**0.5 == pytest.approx(shift, rel=3 / np.sqrt(2 * 19), abs=0.15)
+    assert np.std(model.mean(levels) - truth) < 0.3 / np.sqrt(3)
+    assert model.belief(levels[:5]).mean == pytest.approx(model.mean(levels[:5]))
+
+
+@pytest.mark.parametrize("lead", [-6, -1, 0, 2])
+def test_expected_improvement_matches_its_integral(lead):
+    expected, _ = integrate.quad(lambda x: x * stats.norm.pdf(x, lead, 1.5), 0, 30, epsabs=0)
+    assert np.exp(_log_improvement(np.array([lead]), np.array([1.5]))) == pytest.approx(expected)
+
+
+@given(st.sampled_from(["categorical", "constrained", "scattered", "huge"]), st.floats(0, 1e7))
+def test_moves_stay_feasible(kind, spread):
+    space, rng = SPACES[kind], np.random.default_rng(int(spread))
+    bases = space.region.sample_levels(20, rng)
+    points = Moves(space, rng).around(bases, np.full(bases.shape, spread), rng.random(20))
+    assert all(design in space for design in space.designs(points))
+
+
+def test_a_cliff_is_told_from_a_two_valued_noise():
+    values = np.r_[np.linspace(0, 1, 20), np.linspace(-9, -8, 6)]
+    assert fallen(values, np.arange(26)).tolist() == [False] * 20 + [True] * 6
+    assert not fallen(values, np.arange(26) % 20).any()
+
+
+def test_it_finds_the_published_optimum_of_three_stage():
+    result = simgym.optimize("three-stage", budget=1000, seed=1)
+    assert simgym.make_problem("three-stage").exact_value(result.design) > 5.77612 - 0.03
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1, 1e9), (1e12, 0)])
+def test_the_units_of_the_output_do_not_matter(scale, offset):
+    run = search(lambda x, rng: offset + scale * (bowl(x) + rng.normal(0, 5)), PLANE, 100)
+    assert run.design == (28, 9)  # common numbers cancel all of this noise
+
+
+def test_it_pools_noisy_neighbours():
+    def model(x, rng):
+        return bowl(x) + np.random.default_rng([rng.integers(2**32), *x.values()]).normal()
+
+    assert bowl(PLANE.as_dict(search(model, PLANE, 500).design)) < 0.1
+
+
+def test_it_walks_up_to_the_edge_of_a_penalty():
+    def model(x, rng):
+        return bowl(x) + 1000 * (x["a"] - x["b"] > 11) + rng.normal()
+
+    assert search(model, PLANE, 300).design == (24, 13)
+
+
+def test_yes_or_no_outputs_are_no_cliff():
+    run = search(lambda x, rng: float(rng.random() < 0.1 + bowl(x) / 10), PLANE, 2000)
+    assert bowl(PLANE.as_dict(run.design)) < 0.6
+
+
+def test_a_finished_climb_is_followed_by_others():
+    def model(x, rng):
+        return min(bowl(x), (abs(x["a"] - 4) + abs(x["b"] - 35)) / 2 - 1)
+
+    assert search(model, PLANE, 800).design == (4, 35)
+
+
+def test_it_orders_jobs_by_smiths_rule():
+    times = np.array([4, 9, 1, 7, 3, 8, 2, 6, 5])
+
+    def model(x, rng):
+        return times[list(x["order"])].cumsum().sum() + rng.normal(0, 20)
+
+    assert search(model, Space({"order": Permutation(9)}), 600).design == tuple(times.argsort())
+
+
+def test_many_variables_get_a_local_search():
+    space = Space({f"x{i}": Integer(0, 1) for i in range(60)})
+    assert sum(search(lambda x, rng: sum(x.values()) + rng.normal(), space, 1000).design) <= 2
+
+
+def test_requests_are_batches():
+    run, sizes = Run(simgym.make_solver("auto"), simgym.make_problem("three-stage"), 500, 1), []
+    while run.advance():
+        sizes.append(run.ledger.spent - sum(sizes))
+    assert np.median(sizes) >= 12
