@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.extending import _Intrinsic, is_jitted, register_jitable
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,7 +23,7 @@ _helpers: set[Callable[..., Any]] = set()
 def jit(function: F) -> F:
     """Compile a kernel that Python calls, and cache it if there is anywhere to write."""
     kernel = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError, OSError):
+    with contextlib.suppress(RuntimeError, OSError, AttributeError):
         kernel._cache = _Cache(function)
     return cast(F, kernel)
 
@@ -59,7 +60,9 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            found = super().load_overload(signature, context)
+            # Numba would first import its whole compiler and SciPy: half a second, for nothing.
+            rtsys.initialize(context)
+            found = self._load_overload(signature, context)
         except Exception:  # An unreadable or damaged file: compile again, and start a new index.
             with contextlib.suppress(OSError):
                 self.flush()
