@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from operator import lt
+from typing import TYPE_CHECKING, cast
 
 from simgym.core.constraints import Constraint
 from simgym.core.types import Levels
@@ -20,8 +21,11 @@ def decode(space: Space, action: Sequence[float]) -> Levels:
     come back unchanged, so every design can be reached.
     """
     shape = space.shape
-    wanted = [0 if x < 0 else x if x < n - 1 else n - 1 for x, n in zip(action, shape, strict=True)]
-    levels = list(map(round, wanted))
+    if type(sum(action)) is int and min(action) >= 0 and all(map(lt, action, shape)):
+        wanted, levels = list(action), cast("list[int]", list(action))
+    else:
+        wanted = [max(0, min(x, count - 1)) for x, count in zip(action, shape, strict=True)]
+        levels = list(map(round, wanted))
     for lattice, (_, constraints) in zip(space.lattices, space.linked, strict=True):
         for constraint in constraints:
             if not constraint.holds(levels):
@@ -40,10 +44,12 @@ def _rescale(wanted: list[float], constraint: Constraint, shape: Sequence[int]) 
     excess = constraint.excess(wanted)
     if not excess or (excess < 0 and not constraint.equality):
         return
-    terms = constraint.weight_at.items()
     # The corner of the box where the left side is least, or greatest if it must grow.
-    corner = [(i, 0 if (weight > 0) == (excess > 0) else shape[i] - 1) for i, weight in terms]
-    room = sum([constraint.weight_at[i] * (wanted[i] - end) for i, end in corner])
+    corner, room = [], 0.0
+    for i, weight in constraint.weight_at.items():
+        end = 0 if (weight > 0) == (excess > 0) else shape[i] - 1
+        room += weight * (wanted[i] - end)
+        corner.append((i, end))
     share = min(excess / room, 1) if room else 0
     for i, end in corner:
         wanted[i] += share * (end - wanted[i])

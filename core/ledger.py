@@ -49,6 +49,7 @@ class Ledger:
         self.sign = 1.0 if problem.maximize else -1.0
         self._seed, self._common_stream, self._next_common = seed, stream(seed), 0
         self._accounts: dict[Design, Account] = {}
+        self._by_levels: dict[Levels, Account] = {}
         self._has_costs, self._refused = problem.has_costs, False
 
     @property
@@ -70,14 +71,14 @@ class Ledger:
 
     def account_at(self, levels: Levels) -> Account:
         """Return the account of the design with these feasible levels."""
-        design = self.problem.space.design(levels)
-        account = self._accounts.get(design)
+        account = self._by_levels.get(levels)
         if account is None:
+            design = self.problem.space.design(levels)
             cost = self.problem.cost(design) if self._has_costs else 1
             if type(cost) is not int or cost < 1:
                 cost = check_real(f"the cost of design {design}", cost, above=0)
             account = Account(design, levels, cost, stream(self._seed, levels))
-            self._accounts[design] = account
+            self._accounts[design] = self._by_levels[levels] = account
         return account
 
     def draw(self, account: Account, common: int | None = None) -> float | None:

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,10 @@ class Space:
         self.numeric = tuple(
             i for i, variable in enumerate(self.variable_at) if isinstance(variable, Integer | Real)
         )
+
+        # Where all values are whole numbers, a design is its levels plus these: much quicker.
+        whole = all(isinstance(v, Integer | Permutation) for v in self.variable_at)
+        self._lows = [v.value(0) for v in self.variable_at] if whole else None
 
         self.linear = tuple(
             constraint
@@ -110,6 +115,8 @@ class Space:
 
     def decode(self, action: Sequence[float]) -> Levels:
         """Return feasible levels near any levels at all; feasible ones come back unchanged."""
+        if len(action) != len(self.shape):
+            raise InputError(f"action must hold {len(self.shape)} levels; got {len(action)}")
         return decode(self, action)
 
     def as_dict(self, design: Design) -> dict[str, Any]:
@@ -124,6 +131,8 @@ class Space:
 
     def design(self, levels: Iterable[int]) -> Design:
         """Return the design with these levels, which must be Python ints."""
+        if self._lows is not None:
+            return tuple(map(add, self._lows, levels))
         return tuple([v.value(level) for v, level in zip(self.variable_at, levels, strict=True)])
 
     def designs(self, levels: IntArray) -> list[Design]:
