@@ -27,6 +27,7 @@ Sampler: TypeAlias = Callable[[int, int], ArrayLike]
 MAX_SYSTEMS = 100_000
 MAX_STAGE = 10**8  # observations held at once
 _LARGEST = 1e100  # of an observation, so that sums of squares stay finite
+_LEAST_DELTA = 1e-100  # so that a deviation over it stays finite too
 
 METHODS: dict[str, Callable[..., Steps[Selection]]] = {
     "equal": equal,
@@ -88,7 +89,7 @@ def select(
     if "delta" not in accepted and budget is None:
         raise InputTypeError(f"method {method!r} needs a budget")
     settings: dict[str, Any] = {
-        "delta": None if delta is None else check_real("delta", delta, above=0),
+        "delta": None if delta is None else check_real("delta", delta, _LEAST_DELTA),
         "confidence": check_confidence(confidence),
         "n0": check_int("n0", n0, 2, MAX_STAGE),
         "budget": math.inf if budget is None else check_real("budget", budget, above=0),

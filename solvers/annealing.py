@@ -7,10 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
-from simgym.core.checks import check_bool, check_choice, check_int, check_real
+from simgym.core.checks import check_bool, check_choice, check_real
 from simgym.core.errors import InputError
 from simgym.core.request import Request, Steps
 from simgym.core.types import Design, FloatArray
+from simgym.solvers.options import settle_int
 from simgym.solvers.race import race
 from simgym.solvers.search import Search
 from simgym.solvers.vicinity import finest_scale, vicinity
@@ -61,9 +62,8 @@ class Annealing:
             check_real("cooling", self.cooling, above=0, high=1)
             if self.variant != "metropolis":
                 raise InputError("cooling needs variant='metropolis'")
-        for name in ("replications", "neighbours"):
-            if getattr(self, name) is not None:
-                check_int(name, getattr(self, name), 1, 10**9)
+        settle_int(self, "replications", 1)
+        settle_int(self, "neighbours", 1)
         check_real("playoff", self.playoff, 0, below=1)
         check_bool("staged", self.staged)
         check_bool("crn", self.crn)
@@ -76,7 +76,7 @@ class Annealing:
             starts += search.space.sample(math.isqrt(search.replications_left), search.rng)
         search.best = starts[0]
         if len(starts) > 1:
-            rewards = yield Request(starts, int(self.replications or 1), self.crn)
+            rewards = yield Request(starts, self.replications or 1, self.crn)
             search.best = starts[int(np.mean(rewards, axis=1).argmax())]
         anneal = self._constant if self.variant == "constant" else self._metropolis
         finalists = yield from anneal(search, search.best)
@@ -87,7 +87,7 @@ class Annealing:
     def _constant(self, search: Search, start: Design) -> Steps[list[Design]]:
         """Run stages until the playoff, and return its finalists, the best first."""
         finest, ranked = finest_scale(search.space), [start]
-        scale, replications = 0 if self.staged else finest, int(self.replications or 1)
+        scale, replications = 0 if self.staged else finest, self.replications or 1
         while self._goes_on(search):
             gap, noise, size = yield from self._probe(search, start, scale, replications)
             temperature, moves = self.temperature or _WARMTH * gap, math.inf

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simgym.core.checks import check_bool, check_choice, check_int, check_real
+from simgym.core.checks import check_bool, check_choice, check_real
 from simgym.core.request import Request, Steps
 from simgym.core.types import Design
 from simgym.selection.allocation import RULES, occba
 from simgym.selection.tally import Selection
+from simgym.solvers.options import settle_int
 from simgym.solvers.search import Search
 from simgym.solvers.vicinity import finest_scale, vicinity
 
@@ -42,10 +43,8 @@ class Ordinal:
     crn: bool = True
 
     def __post_init__(self) -> None:
-        if self.subset is not None:
-            check_int("subset", self.subset, 1, 100_000)
-        if self.n0 is not None:
-            check_int("n0", self.n0, 2, 10**9)
+        settle_int(self, "subset", 1, 100_000)
+        settle_int(self, "n0", 2)
         for name in ("iteration_budget", "increment"):
             if getattr(self, name) is not None:
                 check_real(name, getattr(self, name), above=0)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simgym.core.checks import check_bool, check_int
+from simgym.core.checks import check_bool
 from simgym.core.request import Request, Steps
+from simgym.solvers.options import settle_int
 from simgym.solvers.race import race
 from simgym.solvers.search import Search
 
@@ -26,21 +27,20 @@ class RandomSearch:
     crn: bool = True
 
     def __post_init__(self) -> None:
-        if self.replications is not None:
-            check_int("replications", self.replications, 1)
+        settle_int(self, "replications", 1)
         check_bool("crn", self.crn)
 
     def __call__(self, search: Search) -> Steps[None]:
         space, rng = search.space, search.rng
         if self.replications is None:
-            entrants = max(min(search.replications_left, 8), search.replications_left // 3)
+            entrants = max(1, min(search.replications_left, 8), search.replications_left // 3)
             drawn = list(space) if entrants >= space.size else space.sample(entrants, rng)
             yield from race(search, list(dict.fromkeys([*search.initial, *drawn])), self.crn)
             return
         designs, first = [search.start, *search.initial[1:]], 0 if self.crn else None
         best_mean = -np.inf
         while True:
-            rewards = yield Request(designs, int(self.replications), self.crn, first)
+            rewards = yield Request(designs, self.replications, self.crn, first)
             means = np.mean(rewards, axis=1)
             if means.max() > best_mean:
                 search.best, best_mean = designs[int(means.argmax())], means.max()

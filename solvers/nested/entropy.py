@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from simgym.core.checks import check_choice, check_real
 from simgym.core.errors import InputError
 from simgym.core.request import Steps
-from simgym.solvers.nested.method import MAX_POINTS, MAX_REPLICATIONS, NestedPartitions
+from simgym.solvers.nested.method import MAX_POINTS, NestedPartitions
 from simgym.solvers.nested.ordering import Pilot, pilot
+from simgym.solvers.options import settle_int
 from simgym.solvers.search import Search
 
 
@@ -37,8 +38,8 @@ class EntropyPartitions(NestedPartitions):
     def __post_init__(self) -> None:
         super().__post_init__()
         by_noise = check_choice("categories", self.categories, ("spread", "noise")) == "noise"
-        self._check_counts(2, MAX_POINTS, "pilot_points")
-        self._check_counts(2 if by_noise else 1, MAX_REPLICATIONS, "pilot_replications")
+        settle_int(self, "pilot_points", 2, MAX_POINTS)
+        settle_int(self, "pilot_replications", 2 if by_noise else 1)
 
     def _pilot(self, search: Search, parts: int) -> Steps[Pilot]:
         by_noise = self.categories == "noise"

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simgym.core.checks import check_bool, check_choice, check_int, check_real
+from simgym.core.checks import check_bool, check_choice, check_real
 from simgym.core.errors import InputError, InputTypeError
 from simgym.core.partition import Node, Partition
 from simgym.core.problem import Hints
@@ -18,13 +18,12 @@ from simgym.solvers.nested.explorer import Explorer
 from simgym.solvers.nested.ordering import RULES, Pilot, bottleneck_order, named_order, pilot
 from simgym.solvers.nested.sampling import Skewed, Uniform, is_allocation
 from simgym.solvers.nested.tours import Tours, from_first_city
+from simgym.solvers.options import settle_int
 from simgym.solvers.race import race
 from simgym.solvers.search import Search
 
 MAX_POINTS = 100_000
 """The most points of one region in one iteration."""
-
-MAX_REPLICATIONS = 10**9
 
 _UNLIMITED = 10**9
 _RACE_SHARE, _FINALISTS = 0.15, 8
@@ -81,12 +80,13 @@ class NestedPartitions:
     use_hints: bool = True
 
     def __post_init__(self) -> None:
-        self._check_counts(1, MAX_POINTS, "points_per_region", "surrounding_points")
-        self._check_counts(1, MAX_REPLICATIONS, "replications")
-        self._check_counts(2, MAX_POINTS, "parts")
-        self._check_counts(0, _UNLIMITED, "improve")
-        object.__setattr__(self, "rise", check_int("rise", self.rise, 1))
-        object.__setattr__(self, "start_depth", check_int("start_depth", self.start_depth, 0))
+        settle_int(self, "points_per_region", 1, MAX_POINTS)
+        settle_int(self, "surrounding_points", 1, MAX_POINTS)
+        settle_int(self, "replications", 1)
+        settle_int(self, "parts", 2, MAX_POINTS)
+        settle_int(self, "improve", 0, _UNLIMITED)
+        settle_int(self, "rise", 1)
+        settle_int(self, "start_depth", 0)
         for name in ("crn", "inherit", "use_hints"):
             check_bool(name, getattr(self, name))
         if self.greed is not None:
@@ -197,11 +197,6 @@ class NestedPartitions:
         return (
             self.finish == "race" and not noiseless and search.left <= _RACE_SHARE * search.budget
         )
-
-    def _check_counts(self, low: int, high: int, *names: str) -> None:
-        for name in names:
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, check_int(name, value, low, high))
 
 
 def _one_each(name: str, hint: Sequence[float], space: Space) -> Sequence[float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simgym.core.checks import check_int, check_real
+from simgym.core.checks import check_real
 from simgym.core.partition import Node
 from simgym.core.request import Request, Steps
 from simgym.core.types import Design, FloatArray
@@ -13,6 +13,7 @@ from simgym.selection.constants import check_confidence, nelson_matejcik_constan
 from simgym.selection.two_stage import nelson_matejcik_variance
 from simgym.solvers.nested.explorer import Explorer
 from simgym.solvers.nested.method import MAX_POINTS, NestedPartitions
+from simgym.solvers.options import settle_int
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class TwoStagePartitions(NestedPartitions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "n0", check_int("n0", self.n0, 2, MAX_POINTS))
+        settle_int(self, "n0", 2, MAX_POINTS)
         if self.delta is not None:
             check_real("delta", self.delta, above=0)
         check_confidence(self.confidence)

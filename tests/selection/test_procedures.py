@@ -128,3 +128,8 @@ def test_a_screening_procedure_says_roughly_what_it_lacks(method):
         ratios.append(short.needed / (whole.spent - whole.spent // 2))
     assert min(ratios) > 0
     assert 2 / 3 < np.median(ratios) < 3 / 2
+
+
+def test_a_delta_so_small_that_sample_sizes_overflow_is_refused():
+    with pytest.raises(ValueError, match="delta must be"):
+        select(replay(observations(1, 2)), 2, "rinott", delta=1e-310, budget=100)

@@ -107,7 +107,7 @@ def test_a_bad_sample_is_refused(answer, message, after):
         ({"rule": "paper"}, "unknown kn option 'rule'"),
         ({"minimize": True}, "did you mean 'maximize'"),
         ({"method": "screen-select", "first_stage": [[1.0]]}, "first_stage must"),
-        ({"method": "rinott", "delta": 1e-300}, "larger delta"),
+        ({"method": "rinott", "delta": 1e-100}, "larger delta"),
     ],
 )
 def test_a_bad_argument_is_named(changes, message):
