@@ -32,8 +32,8 @@ _SCALED = (
     "paper's 147.27."
 )
 _WITHIN = (
-    "The share of runs. A run is held against the best design known, "
-    "which is stricter than the best that it visited."
+    "The share of runs; it agrees unless surely below 0.9. A run is held against the best design "
+    "known, which is stricter than the best that it visited."
 )
 _OURS = "The built-in engine-line, whose K is larger, through `optimize` and fresh replications."
 

@@ -13,16 +13,19 @@ from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import Run, play
 from simgym.reproduce.cevik_experiments import EXPERIMENTS, Experiment
-from simgym.reproduce.finding import Finding, Progress
+from simgym.reproduce.finding import Finding, Progress, estimate
 
 _SHARED = {"step": 1, "scan": "whole", "tenure": 5, "confidence": 0.95, "finish": "none"}
-_ITERATIONS = 30
+_ITERATIONS, _THESIS_REPLICATIONS = 30, 100
 
 _SAME_DESIGNS = (
     "Published is the value in our model of the designs that the thesis's standard search found "
     "from the same starts. They agree if ours is not worse by more than δ or 1%, whichever is less."
 )
-_NO_GAIN = "The mean gain in true value on common random numbers; it agrees unless surely above 0."
+_NO_GAIN = (
+    "The mean gain in true value on common random numbers. It disagrees if surely above 0, agrees "
+    "if surely below δ and 1%, and otherwise gets no verdict."
+)
 _TIMES = (
     "Published is a ratio of simulation times, in which a design met again was simulated again; "
     "ours counts replications, and stored ones are free. So the two are not compared."
@@ -67,8 +70,17 @@ def reproduce(full: bool, progress: Progress) -> list[Finding]:
             iterations = _ITERATIONS if full else experiment.short
             outcomes.append(_run(experiment, problem, iterations, seed))
             progress(done := done + 1, total)
-        findings += _findings(experiment, outcomes)
-    return [*findings, _inventory_cost()]
+        findings += [*_reported(experiment, problem), *_findings(experiment, outcomes)]
+    return findings
+
+
+def _reported(experiment: Experiment, problem: Problem) -> Iterator[Finding]:
+    """Compare the thesis's mean value of the designs that it found with that in our model."""
+    if experiment.reported:
+        table, values = experiment.reported
+        outputs = problem.simulate(experiment.found, experiment.scoring or _THESIS_REPLICATIONS)
+        subject = f"{experiment.name}: the thesis's designs (Table {table})"
+        yield estimate(subject, float(np.mean(values)), outputs.mean(axis=0), _THESIS_REPLICATIONS)
 
 
 def _run(experiment: Experiment, problem: Problem, iterations: int, seed: int) -> _Outcome:
@@ -111,20 +123,22 @@ def _value(
 def _findings(experiment: Experiment, outcomes: Sequence[_Outcome]) -> Iterator[Finding]:
     name = experiment.name
     rewards = {key: np.array([o.rewards[key] for o in outcomes]) for key in outcomes[0].rewards}
+    published = abs(float(rewards["thesis"].mean()))
+    negligible = min(experiment.options["delta"], published / 100)
 
     def gain(subject: str, of: str, over: str, claimed: bool) -> Finding:
         mean, interval = mean_interval(rewards[of] - rewards[over])
         if claimed:
-            return Finding(f"{name}: {subject}", "none", mean, interval, interval[0] <= 0, _NO_GAIN)
+            agrees = False if interval[0] > 0 else True if interval[1] <= negligible else None
+            return Finding(f"{name}: {subject}", "none", mean, interval, agrees, _NO_GAIN)
         return Finding(f"{name}: {subject}", "", mean, interval, None, _SAME_EFFORT)
 
-    published = abs(float(rewards["thesis"].mean()))
     shortfall = float(np.mean(rewards["thesis"] - rewards["standard"]))
     yield Finding(
         f"{name}: value found (Tables {experiment.tables})",
         published,
         *mean_interval(np.abs(rewards["standard"])),
-        shortfall <= min(experiment.options["delta"], published / 100),
+        shortfall <= negligible,
         _SAME_DESIGNS,
     )
     yield gain("gain from FSP", "inside", "standard", claimed=True)
@@ -135,18 +149,3 @@ def _findings(experiment: Experiment, outcomes: Sequence[_Outcome]) -> Iterator[
         yield gain("gain from FSP afterwards", "after", "standard", claimed=False)
         yield gain("gain from more replications", "more", "standard", claimed=False)
         yield gain("paired FSP over more replications", "paired", "more", claimed=False)
-
-
-def _inventory_cost() -> Finding:
-    published = 2820
-    mean, (low, high) = mean_interval(
-        make_problem("perishable-inventory").simulate([(-10, 23.75)], 1000)
-    )
-    return Finding(
-        "inventory: cost of (-10, 23.75) (Table 4.18)",
-        published,
-        mean,
-        (low, high),
-        low <= published <= high,
-        "No reading of the thesis's model that we tried gives its level of cost.",
-    )

@@ -19,6 +19,7 @@ class Experiment:
         starts: The thesis's starting points.
         found: Where its standard search ended from each.
         runs: How many runs to make, by default and in full. They take the starts in turn.
+        reported: The table that values `found` on 100 replications, and those values.
         n0: The first stage of the procedure; `replications` is the standard search's number.
         scoring: The replications that value a design which has no exact value.
         slowdown: The thesis's simulation time with the procedure over that without, if it has one.
@@ -34,6 +35,7 @@ class Experiment:
     found: Sequence[Design]
     runs: tuple[int, int]
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    reported: tuple[str, Sequence[float]] | None = None
     replications: int = 5
     n0: int = 5
     scoring: int | None = 100
@@ -54,6 +56,7 @@ _LINE = Experiment(
     _digits("1111111 3334232 3635242 2424242 3838383"),
     _digits("3837262 3737262 3737252 3837252 3737242"),
     runs=(5, 50),
+    reported=("4.5", (5861, 5861, 5865, 5863, 5863)),
     slowdown=2.07,
     alternatives=True,
 )
@@ -65,6 +68,7 @@ _INVENTORY = Experiment(
     [(2, 15), (2, 10), (2, 5), (4, 5), (-1, 5)],
     [(-10.25, 24), (-10, 23.5), (-10.25, 23.75), (-10, 23.75), (-10.25, 24.25)],
     runs=(5, 50),
+    reported=("4.18", (2822, 2820, 2820, 2820, 2819)),
     slowdown=1.51,
 )
 # The two starts from which the thesis had its best design by iteration 4 come first.
@@ -78,6 +82,7 @@ _SHOP = Experiment(
     runs=(2, 5),
     parameters={"service_scale": 2},
     scoring=20,
+    reported=("4.27", (16850, 16645, 16598, 16348, 16298)),
     slowdown=1.30,
     short=4,
 )
@@ -92,18 +97,28 @@ _THREE_STAGE = Experiment(
     replications=4,
     n0=4,
     scoring=None,
+    reported=("4.33", (5.76, 5.74, 5.84, 5.84, 5.81)),
     slowdown=1.24,
 )
 
 EXPERIMENTS = (
     _LINE,
-    replace(_LINE, name="line, n0 = 10", tables="4.6", n0=10, slowdown=None, alternatives=False),
+    replace(
+        _LINE,
+        name="line, n0 = 10",
+        tables="4.6",
+        n0=10,
+        reported=None,
+        slowdown=None,
+        alternatives=False,
+    ),
     replace(
         _LINE,
         name="line, doubled times",
         tables="4.7-4.8",
         parameters={"service_scale": 2},
         found=_digits("3737242 3637242 3637242 3635242 3635242"),
+        reported=None,
         slowdown=None,
         alternatives=False,
     ),
@@ -113,6 +128,7 @@ EXPERIMENTS = (
         tables="4.10-4.13",
         parameters={"breakdowns": True},
         found=_digits("3837252 3837242 3737252 3737252 3637262"),
+        reported=("4.13", (5779, 5779, 5779, 5779, 5770)),
         slowdown=2.62,
         alternatives=False,
     ),
@@ -122,6 +138,7 @@ EXPERIMENTS = (
         name="inventory, wider grid",
         tables="4.19-4.20",
         options={**_INVENTORY.options, "radius": 6},
+        reported=None,
         slowdown=None,
     ),
     replace(
@@ -130,6 +147,7 @@ EXPERIMENTS = (
         tables="4.21-4.23",
         parameters={"shelf_life": "exponential"},
         found=[(-10.25, 24), (-11.75, 24.25), (-10.25, 23.25), (-11.25, 24.25), (-11, 24)],
+        reported=("4.23", (3079, 3045, 3064, 3051, 3054)),  # the last two are printed 30.51, 30.54
         slowdown=None,
     ),
     _SHOP,
@@ -139,6 +157,7 @@ EXPERIMENTS = (
         tables="4.28-4.30",
         parameters={**_SHOP.parameters, "profits": "adjusted"},
         found=_digits("728643 729652 729653 739653 739652"),
+        reported=("4.30", (12989, 12843, 12796, 12712, 12764)),
         slowdown=None,
     ),
     _THREE_STAGE,
@@ -148,7 +167,7 @@ EXPERIMENTS = (
         _THREE_STAGE,
         name="three-stage, grid",
         options={**_THREE_STAGE.options, "neighbourhood": "grid"},
-        runs=(10, 100),
+        reported=None,
         alternatives=True,
     ),
 )

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from simgym.core.intervals import mean_interval
 from simgym.core.problem import Problem
 from simgym.core.streams import derive_seed
 from simgym.core.types import FloatArray
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import play
-from simgym.reproduce.finding import Finding, Progress
+from simgym.reproduce.finding import Finding, Progress, estimate
 from simgym.selection.two_stage import nelson_matejcik_variance
 from simgym.solvers.nested.entropy import overlap, points_needed
 from simgym.solvers.nested.ordering import entropies, entropy
@@ -102,16 +101,6 @@ def _variances(shop: Problem, seed: int) -> list[float]:
     return found
 
 
-def _estimate(
-    subject: str, published: float, values: ArrayLike, runs: int = _THESIS_RUNS
-) -> Finding:
-    """Compare the mean of our values with a published mean of `runs` such values."""
-    mean, (low, high) = mean_interval(values)
-    margin = (high - mean) * math.sqrt(1 + np.size(values) / runs)
-    note = "Agrees if within 95% sampling error, that of the thesis's few runs included."
-    return Finding(subject, published, mean, (low, high), abs(mean - published) <= margin, note)
-
-
 def _each_order(orders: Iterable[Sequence[int]], designs: FloatArray) -> Iterator[Finding]:
     """Compare the 24 means. A few runs may all be free of backtracks, so variances are pooled."""
     deviation, runs = math.sqrt(designs.var(axis=1, ddof=1).mean()), designs.shape[1]
@@ -119,7 +108,10 @@ def _each_order(orders: Iterable[Sequence[int]], designs: FloatArray) -> Iterato
     margin = (
         stats.norm.isf(0.025 / len(designs)) * deviation * math.sqrt(1 / runs + 1 / _THESIS_RUNS)
     )
-    note = "With the variance pooled over the orders, and the 24 comparisons made jointly at 95%."
+    note = (
+        f"A weak check: it agrees within {margin:.0f} designs. The variance is pooled over the "
+        "orders, and the 24 comparisons are made jointly at 95%."
+    )
     for order, published, mean in zip(orders, _DESIGNS, designs.mean(axis=1).tolist(), strict=True):
         subject, agrees = (
             f"Table 4.5: designs, order {_text(order)}",
@@ -133,8 +125,11 @@ def _entropy_findings(pilots: FloatArray) -> Iterator[Finding]:
     note = "The thesis cuts 0.18048 short, and prints the formula without its minus sign."
     yield Finding("Table 4.2: E(θ1)", 0.1804, example, None, abs(example - 0.1804) < 1e-4, note)
     for station, published in enumerate(_ENTROPIES):
-        yield _estimate(
-            f"Table 4.4: entropy of station {station + 1}", published, pilots[:, station]
+        yield estimate(
+            f"Table 4.4: entropy of station {station + 1}",
+            published,
+            pilots[:, station],
+            _THESIS_RUNS,
         )
     order = tuple((np.argsort(pilots.mean(axis=0)) + 1).tolist())
     same = int((np.argsort(pilots, axis=1) + 1 == _ENTROPY_ORDER).all(axis=1).sum())
@@ -162,8 +157,8 @@ def _order_findings(
     designs, profits = (np.array([runs[:, i] for runs in table.values()]) for i in (0, 1))
     yield from _each_order(table, designs)
     every = len(table) * _THESIS_RUNS
-    yield _estimate("Table 4.5: designs, random order", 429.25, designs.ravel(), every)
-    yield _estimate("Table 4.5: profit, random order", 2_881_847, profits.ravel(), every)
+    yield estimate("Table 4.5: designs, random order", 429.25, designs.ravel(), every)
+    yield estimate("Table 4.5: profit, random order", 2_881_847, profits.ravel(), every)
 
     chance = stats.kruskal(*designs).pvalue
     ours = f"{'yes' if chance < 0.05 else 'not shown'} (p = {chance:.2g})"
@@ -182,23 +177,23 @@ def _order_findings(
     net = 2 * low - pilot, 2 * high - pilot
     note = f"A random order needs no pilot, which takes {pilot:,} replications; a design takes 2."
     subject = "Replications saved, net of the pilot"
-    yield Finding(subject, "some", 2 * saved - pilot, net, net[0] > 0, note)
+    yield Finding(subject, "-", 2 * saved - pilot, net, None, note)
 
 
 def _entropy_order_findings(runs: FloatArray) -> Iterator[Finding]:
     designs, profits, optimal = runs.T
     fewest = float(designs.min())
     yield Finding("Table 4.6: designs with no backtrack", 351, fewest, None, fewest == 351)
-    yield _estimate("Table 4.6: share with no backtrack", 10 / 16, designs == fewest)
-    yield _estimate("Table 4.6: designs", 402, designs)
-    yield _estimate("Table 4.6: profit", 2_886_191, profits)
-    yield _estimate("Table 4.6: share that end at (2,4,3,1)", 3 / 16, optimal)
+    yield estimate("Table 4.6: share with no backtrack", 10 / 16, designs == fewest, _THESIS_RUNS)
+    yield estimate("Table 4.6: designs", 402, designs, _THESIS_RUNS)
+    yield estimate("Table 4.6: profit", 2_886_191, profits, _THESIS_RUNS)
+    yield estimate("Table 4.6: share that end at (2,4,3,1)", 3 / 16, optimal, _THESIS_RUNS)
 
 
 def _variance_findings(variances: FloatArray) -> Iterator[Finding]:
     for station, published in enumerate(_VARIANCES):
         subject = f"Table 4.7: variance / 1e9, station {station + 1} first"
-        yield _estimate(subject, published / 1e9, variances[:, station] / 1e9, runs=1)
+        yield estimate(subject, published / 1e9, variances[:, station] / 1e9, runs=1)
 
 
 def _text(order: Sequence[int]) -> str:

@@ -1,8 +1,14 @@
 """One published figure or claim, beside ours."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simgym.core.intervals import mean_interval
 
 Progress: TypeAlias = Callable[[float, float], None]
 """Is called with (done, total) as a paper's experiments go on."""
@@ -27,3 +33,11 @@ class Finding:
     interval: tuple[float, float] | None
     agrees: bool | None
     note: str = ""
+
+
+def estimate(subject: str, published: float, values: ArrayLike, runs: int) -> Finding:
+    """Compare the mean of our values with a published mean of `runs` such values."""
+    mean, (low, high) = mean_interval(values)
+    margin = (high - mean) * math.sqrt(1 + np.size(values) / runs)
+    note = "Agrees if within 95% sampling error, that of the published figure included."
+    return Finding(subject, published, mean, (low, high), abs(mean - published) <= margin, note)

@@ -18,3 +18,9 @@ def test_one_run_of_the_three_phases_selects_within_delta():
     findings = {finding.subject: finding for finding in boesel._as_published(iter([1]))}
     assert findings["worst extreme point"].agrees
     assert findings["selected within δ = 10"].ours == 1
+
+
+def test_a_selection_that_the_budget_cuts_short_does_not_count(monkeypatch):
+    monkeypatch.setattr(boesel, "_BUDGET", 180)
+    *_, guarantee = boesel._as_published(iter([1]))
+    assert guarantee.ours == 0

@@ -30,14 +30,23 @@ def test_a_gain_from_fsp_and_a_poor_search_are_disagreements():
         experiment = replace(EXPERIMENTS[-1], alternatives=False)
         return [finding.agrees for finding in cevik._findings(experiment, outcomes)]
 
-    assert verdicts(5.7, [5.6, 5.7, 5.75]) == [True, True, None]
+    assert verdicts(5.7, [5.69, 5.7, 5.71]) == [True, True, None]
+    assert verdicts(5.7, [5.6, 5.7, 5.9]) == [True, None, None]  # too wide to rule a gain out
     assert verdicts(5.5, [5.7, 5.71, 5.72]) == [False, False, None]
 
 
 def test_a_short_reproduction_reaches_the_thesiss_throughput(monkeypatch):
     monkeypatch.setattr(cevik, "EXPERIMENTS", [replace(EXPERIMENTS[-1], runs=(2, 2), short=6)])
     seen = []
-    found, *_, inventory = cevik.reproduce(False, lambda *step: seen.append(step))
+    found, *_ = cevik.reproduce(False, lambda *step: seen.append(step))
     assert seen == [(1, 2), (2, 2)]
     assert 5.5 < found.ours < 5.7762
-    assert inventory.ours == pytest.approx(2178.6, abs=4 * 4.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "published", "agrees"), [("line", 5862.6, True), ("inventory", 2820.2, False)]
+)
+def test_the_thesiss_own_figures_are_compared_with_our_models(name, published, agrees):
+    [experiment] = [x for x in EXPERIMENTS if x.name == name]
+    [found] = cevik._reported(experiment, simgym.make_problem(experiment.problem))
+    assert (found.published, found.agrees) == (pytest.approx(published), agrees)

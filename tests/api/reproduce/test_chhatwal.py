@@ -3,6 +3,7 @@ import pytest
 
 import simgym
 from simgym.reproduce import chhatwal
+from simgym.reproduce.finding import estimate
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +25,7 @@ def test_a_pilot_finds_the_order_of_the_thesis():
 
 def test_a_published_mean_is_allowed_the_error_of_its_own_runs():
     values = np.tile([-1.0, 1.0], 5000)
-    verdicts = [chhatwal._estimate("", x, values, runs=16).agrees for x in (0.48, 0.5, -0.5)]
+    verdicts = [estimate("", x, values, runs=16).agrees for x in (0.48, 0.5, -0.5)]
     assert verdicts == [True, False, False]
 
 
