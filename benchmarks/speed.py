@@ -142,11 +142,11 @@ def threading():
     heading("model", f"gain on {cores} threads, by the wall clock")
     for label, problem, design, *_ in cases():
         set_threads(1)
-        rows = math.ceil(0.05 / seconds(batch(problem, [design] * 8, range(8)), 0) * 8)
+        rows = math.ceil(0.3 / seconds(batch(problem, [design] * 8, range(8)), 0) * 8)
         run = batch(problem, [design] * rows, range(rows))
         alone = seconds(run, 0, time.perf_counter)
         set_threads(cores)
-        show(label, f"{alone / seconds(run, 0.15, time.perf_counter):.2f}")
+        show(label, f"{alone / seconds(run, 0.5, time.perf_counter):.2f}")
 
 
 def run_length():
@@ -198,7 +198,7 @@ def exact_values():
 def start_up():
     heading("command", "processor seconds", "wall seconds")
     solves = [
-        f"solve {name} --solver random --budget 20" for name in ("three-stage", "production-line")
+        f"solve three-stage --solver {solver} --budget 20" for solver in ("random", "np", "auto")
     ]
     for command in ("--help", "list", *solves):
         words = [sys.executable, "-m", "simgym", *command.split()]

@@ -32,6 +32,7 @@ class Model(Problem):
     """
 
     _kernel: ClassVar[str | None] = None
+    _work_a_draw: ClassVar[int] = 1  # an event list costs far more than its random numbers
 
     @property
     @abstractmethod
@@ -50,7 +51,8 @@ class Model(Problem):
     def replicate(self, levels: IntArray, keys: KeyArray) -> FloatArray:
         levels, keys = np.ascontiguousarray(levels, np.int64), np.ascontiguousarray(keys, np.uint64)
         kernel, arguments = self._call
-        return spread(lambda rows: kernel(levels[rows], keys[rows], *arguments), keys, self._draws)
+        work = self._draws * self._work_a_draw
+        return spread(lambda rows: kernel(levels[rows], keys[rows], *arguments), keys, work)
 
     def replicate_one(self, levels: Levels, key: int) -> float:
         kernel, arguments = self._call

@@ -83,6 +83,7 @@ class ForkliftShop(Model):
     hours: float = 800.0
 
     maximize = True
+    _work_a_draw = 50
 
     def __post_init__(self) -> None:
         self._check("profits", check_choice, ("equal", "adjusted"))

@@ -64,6 +64,7 @@ class MachineAllocation(Model):
     hours: float = 400.0
 
     maximize = False
+    _work_a_draw = 15
 
     def __post_init__(self) -> None:
         if self.stations is not None:
