@@ -13,6 +13,7 @@ from simgym.envs.catalogue import make_problem
 
 SPLITS = ("train", "test")
 
+_MOST_DRAWS = 10
 _HALF_TO_DOUBLE = (0.5, 2.0)
 
 # What each family varies, and the range of the log-uniform factor on each of its numbers.
@@ -58,12 +59,17 @@ def random_instance(name: str, seed: int, split: str = "train", **parameters: An
     base = make_problem(name, **parameters)
     parity = SPLITS.index(check_choice("split", split, SPLITS))
     own_seed = derive_seed(check_seed(seed), "instance", name) // 2 * 2 + parity
-    return make_problem(name, **(parameters | _draw(name, base, own_seed)))
+    rng = np.random.default_rng(own_seed)
+    for _ in range(_MOST_DRAWS):
+        instance = make_problem(name, **(parameters | _draw(name, base, own_seed, rng)))
+        # Theory gives no value to a shop whose best design runs at the very edge of overload.
+        if name != "tandem-shop" or instance.optimum is not None:
+            break
+    return instance
 
 
-def _draw(name: str, base: Any, seed: int) -> dict[str, Any]:
+def _draw(name: str, base: Any, seed: int, rng: np.random.Generator) -> dict[str, Any]:
     """Return the parameters in which an instance differs from the problem `base`."""
-    rng = np.random.default_rng(seed)
     match name:
         case "tsp":
             if base.file is not None:

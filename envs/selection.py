@@ -54,8 +54,8 @@ class SelectionEnv(SearchEnv[np.integer]):
     - "output": the batch's mean output, negated if the problem minimises.
     - "final": 0 until the last step; then the leader's true value, signed likewise.
     - "progress": a smooth "final", paid step by step. Weight the standardised true values by
-      exp(-1.5 z), the leader's by 1. The reward is the rise in their mean, averaged over the
-      batch and its mirror image about the true mean.
+      exp(-5 z), the leader's by 1. The reward is the rise in their mean, had the batch come out at
+      its true mean.
 
     `info` has the batch's mean raw `output`, and at the end the leader's number, `selected`.
 

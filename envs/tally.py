@@ -13,7 +13,7 @@ FEATURES = 8
 _PRIOR_WEIGHT = 2  # degrees of freedom that each variance borrows from the pooled one
 _UNTRIED_COUNT = 0.25
 _Z_SCALE = 2.0
-_SHARPNESS = 1.5
+_SHARPNESS = 5.0
 
 
 class _Standing(NamedTuple):
@@ -76,7 +76,7 @@ class Tally:
     def observe(self) -> Observation:
         """Return each member's observation; `SelectionEnv` lists its entries."""
         members, k = self.counts.shape
-        leads, variances, errors, spreads, z = self._standing(self)
+        leads, variances, errors, spreads, z = self._standing()
         nearest = np.arange(members), z.argmin(axis=1)
         least = z[nearest][:, None]
         z, spreads = np.where(leads, least, z), np.where(leads, spreads[nearest][:, None], spreads)
@@ -96,24 +96,24 @@ class Tally:
             observations[:, 1 + i :: FEATURES] = column
         return observations
 
-    def weights(self, scales: "Tally") -> FloatArray:
-        """Return a soft recommendation that falls with z, at the variances of `scales`."""
-        standing = self._standing(scales)
+    def weights(self) -> FloatArray:
+        """Return a soft recommendation: weights that sum to 1 and fall with z."""
+        standing = self._standing()
         odds = np.where(standing.leads, 1, np.exp(-_SHARPNESS * np.minimum(standing.z, 100)))
         weights: FloatArray = odds / odds.sum(axis=1, keepdims=True)
         return weights
 
-    def _standing(self, scales: "Tally") -> _Standing:
+    def _standing(self) -> _Standing:
         tried, at = self.counts > 0, (np.arange(len(self.counts)), self.leaders())
         leads = np.zeros_like(tried)
         leads[at] = True
         gaps = np.where(tried, self.means[at][:, None] - self.means, 0)
-        freedom = np.maximum(scales.counts - 1, 0)
-        pooled = _row_mean(scales._squares) / np.maximum(_row_mean(freedom), 1e-9)
+        freedom = self.counts - tried
+        pooled = _row_mean(self._squares) / np.maximum(_row_mean(freedom), 1e-9)
         # Until some alternative has varied, only the gaps give a scale.
         pooled = np.where(pooled > 0, pooled, _row_mean(gaps**2))
         pooled[pooled == 0] = 1
-        variances = (scales._squares / pooled + _PRIOR_WEIGHT) / (freedom + _PRIOR_WEIGHT)
+        variances = (self._squares / pooled + _PRIOR_WEIGHT) / (freedom + _PRIOR_WEIGHT)
         errors = variances / np.maximum(self.counts, _UNTRIED_COUNT)
         spreads = np.sqrt(errors + errors[at][:, None])
         z = gaps / (spreads * np.sqrt(pooled))

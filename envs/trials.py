@@ -100,17 +100,14 @@ class Trials:
     ) -> FloatArray:
         """Return the "progress" reward of batches that the tally has not yet taken in.
 
-        A batch is averaged with its mirror image about the true mean, an antithetic variate, or its
-        luck would drown the merit of the choice.
+        Each batch is first centred on its true mean, or its luck would drown the choice's merit.
         """
-        values, shift = self._values[members], np.zeros_like(self._values)
-        for batch in (rewards, 2 * np.repeat(self._values[members, chosen], sizes) - rewards):
-            after = copy.deepcopy(self.tally)
-            after.add(members, chosen, sizes, batch)
-            # Both at the new variances, so that nothing is gained by moving their estimates.
-            shift += (after.weights(after) - self.tally.weights(after)) / 2
-        spreads = values.std(axis=1)
-        gains = (shift[members] * (values - values[:, :1])).sum(axis=1)
+        values, after = self._values[members], copy.deepcopy(self.tally)
+        means = np.add.reduceat(rewards, np.cumsum(sizes) - sizes) / sizes
+        luck = np.repeat(means - self._values[members, chosen], sizes)
+        after.add(members, chosen, sizes, rewards - luck)
+        shift = (after.weights() - self.tally.weights())[members]
+        gains, spreads = (shift * (values - values[:, :1])).sum(axis=1), values.std(axis=1)
         return np.asarray(gains / np.where(spreads > 0, spreads, np.inf))
 
     def _simulate(self, members: IntArray, chosen: IntArray, sizes: IntArray) -> FloatArray:

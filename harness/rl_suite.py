@@ -20,21 +20,19 @@ from simgym.envs.walk import Sampling
 Progress: TypeAlias = Callable[[str], AbstractContextManager[Callable[[float, float], None]]]
 Table: TypeAlias = tuple[str, list[str], list[list[str]]]
 
-EPISODES, MACROREPLICATIONS, BUDGET = 5000, 50, 1000
+EPISODES, MACROREPLICATIONS, BUDGET = 10_000, 50, 1000
 
 _MEMBERS = 1000
 _TEST_SEED = 1
 # Each policy's environment, the arguments of that, and its steps.
 _TRAININGS: dict[str, tuple[str, dict[str, Any], int]] = {
-    "selection": ("simgym/Selection-v0", {}, 1_000_000),
-    "selection-costs": ("simgym/Selection-v0", {"unequal_costs": True}, 1_000_000),
+    "selection": ("simgym/Selection-v0", {"unequal_costs": True}, 1_000_000),
     "partition": ("simgym/Partition-v0", {}, 200_000),
 }
-# Each case's policy and arguments.
-_SELECTIONS: dict[str, tuple[str, dict[str, Any]]] = {
-    "k = 10": ("selection", {}),
-    "k = 25": ("selection", {"k": 25}),
-    "k = 10, unequal costs": ("selection-costs", {"unequal_costs": True}),
+_SELECTIONS: dict[str, dict[str, Any]] = {
+    "k = 10": {},
+    "k = 25": {"k": 25},
+    "k = 10, unequal costs": {"unequal_costs": True},
 }
 
 
@@ -45,7 +43,7 @@ def run_rl_suite(out: Path, workers: int, progress: Progress) -> tuple[dict[str,
         The experiment that compares the searches, and the tables of what is done already.
     """
     policies = {name: _trained(out, name, progress) for name in _TRAININGS}
-    tables = [_training_table(policies), _selection_table(policies, progress)]
+    tables = [_training_table(policies), _selection_table(policies["selection"], progress)]
     return _searches(out / "policies" / "partition"), tables
 
 
@@ -82,14 +80,14 @@ def selection_regrets(policy: Policy | Allocator, episodes: int, **arguments: An
     return regrets
 
 
-def _selection_table(policies: dict[str, Policy], progress: Progress) -> Table:
+def _selection_table(policy: Policy, progress: Progress) -> Table:
     rows: list[list[str]] = []
     with progress("selecting") as advance:
-        for done, (case, (name, arguments)) in enumerate(_SELECTIONS.items()):
+        for done, (case, arguments) in enumerate(_SELECTIONS.items()):
             advance(done, len(_SELECTIONS))
             # At equal costs OCCBA is OCBA.
             methods = ["equal", "ocba", *(["occba"] if "unequal_costs" in arguments else [])]
-            learned = selection_regrets(policies[name], EPISODES, **arguments)
+            learned = selection_regrets(policy, EPISODES, **arguments)
             for method in methods:
                 regrets = selection_regrets(Allocator(method), EPISODES, **arguments)
                 rows.append([case, method, *_scores(regrets), _estimate(regrets - learned)])

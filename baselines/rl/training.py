@@ -10,7 +10,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from simgym.baselines.rl.adapter import as_vec_env
 from simgym.baselines.rl.algorithms import ALGORITHMS, build, fenced
@@ -18,6 +19,7 @@ from simgym.baselines.rl.games import game_of
 from simgym.baselines.rl.policy import MAX_WIDTH, SETTINGS, Policy, Settings
 from simgym.core.checks import call_with, check_choice, check_int, check_real
 from simgym.core.errors import InputError, unknown_name
+from simgym.core.problem import Problem
 from simgym.core.streams import check_seed, derive_seed
 
 MAX_STEPS = 10**10
@@ -73,9 +75,9 @@ class Options:
         return shared | {"n_steps": self.rollout, "batch_size": minibatch, "n_epochs": self.epochs}
 
 
-# A design's output does not depend on earlier actions, so there the discount is 0.
+# The discount is 0 where a step's reward already tells the worth of its action.
 _DEFAULTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "selection": ("progress", {"members": 96, "rollout": 104, "epochs": 1, "gamma": 0.85}),
+    "selection": ("progress", {"members": 256, "rollout": 16, "epochs": 1, "gamma": 0.0}),
     "partition": ("progress", {"members": 32, "rollout": 64, "epochs": 3, "gamma": 0.985}),
     "design": ("output", {"members": 32, "rollout": 16, "epochs": 4, "gamma": 0.0}),
 }
@@ -105,7 +107,9 @@ def train(
     """
     check_choice("algorithm", algorithm, ALGORITHMS)
     steps, seed, env = check_int("steps", steps, 1, MAX_STEPS), check_seed(seed), _full_id(env)
-    arguments = {"instances": "train", **(arguments or {})}
+    arguments = dict(arguments or {})
+    if not isinstance(arguments.get("problem"), Problem):  # a user's problem has no instances
+        arguments.setdefault("instances", "train")
     probe: Any = gymnasium.make(env, **arguments)
     game = game_of(probe)
     if algorithm == "dqn" and game.kind == "design":
@@ -118,11 +122,14 @@ def train(
     members = VecMonitor(as_vec_env(gymnasium.make_vec(env, chosen.members, **arguments)))
     members.seed(derive_seed(seed, "training"))
     members.action_space.seed(seed)
+    myopic = (game.kind, arguments["reward"], chosen.gamma) == ("selection", "progress", 0)
     folder = _claim(out)
 
     started, recorder = time.process_time(), _Recorder(steps, progress)
     with fenced(np.random.default_rng(seed)):
-        scaled = VecNormalize(members, norm_obs=False, gamma=chosen.gamma)
+        scaled = VecNormalize(
+            _PerLogBudget(members) if myopic else members, norm_obs=False, gamma=chosen.gamma
+        )
         settings = chosen.settings(algorithm, steps)
         model, actor = build(algorithm, scaled, game, chosen.width, **settings)
         model.learn(steps, recorder)
@@ -170,6 +177,26 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value if isinstance(value, str | int | float | None) else repr(value)
+
+
+class _PerLogBudget(VecEnvWrapper):
+    """Divides a reward by its step's share of the spending so far.
+
+    Then a policy with a discount of 0 still heeds costs, and the small gains late in an episode,
+    which decide it, weigh as much as the large early ones.
+    """
+
+    def reset(self) -> Any:
+        self._spent = np.zeros(self.num_envs)
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        after = 1 - np.asarray(observations)[:, 0]
+        spent = np.where(ended, 1, after)
+        rewards = rewards * spent / np.maximum(spent - self._spent, 1e-6)
+        self._spent = after
+        return observations, rewards, ended, infos
 
 
 class _Recorder(BaseCallback):

@@ -13,6 +13,7 @@ import simgym
 from simgym import FunctionProblem, Integer, Space
 from simgym.baselines import Allocator
 from simgym.cli import main
+from simgym.envs.walk import BEST_INDEX
 from simgym.harness.conformance import SPACES
 from simgym.harness.runner import play
 
@@ -42,6 +43,12 @@ def policies(tmp_path_factory):
     folder = tmp_path_factory.mktemp("policies")
     for kind, name in zip(("design", "partition", "selection"), KINDS, strict=True):
         train("masked-ppo", name, 32, folder / kind, arguments={"budget": 60}, options=TINY)
+    # Conformance asks for sensible play, so this policy is made to favour the best index.
+    with np.load(folder / "partition" / "weights.npz") as saved:
+        weights = dict(saved)
+    weights["row.weight"][0, BEST_INDEX] = weights["own.weight"][0, 0] = 10
+    weights["last.weight"][0, 0] = 10
+    np.savez(folder / "partition" / "weights.npz", **weights)
     return folder
 
 
@@ -165,6 +172,14 @@ def test_training_repeats_with_its_seed_and_counts_its_cost(algorithm, tmp_path)
     assert first.settings.replications == 5 * first.settings.steps
     curve = np.loadtxt(tmp_path / "0" / "curve.csv", delimiter=",", skiprows=1)
     assert curve[:, :2].tolist() == [[20, 2], [40, 2], [60, 2]]
+
+
+def test_a_policy_trains_on_a_users_problem(tmp_path):
+    arguments = {"problem": SLOPE, "budget": 40}
+    options = {"members": 8, "rollout": 8}
+    train("ppo", KINDS[0], 1000, tmp_path, arguments=arguments, options=options)
+    run = play(simgym.make_solver("pretrained", policy=tmp_path), SLOPE, 40, seed=1)
+    assert np.mean(run.ledger.outputs) > 3
 
 
 def test_a_pretrained_selection_policy_plays_as_in_the_environment(policies):
