@@ -161,7 +161,7 @@ def test_ctrl_c_inside_a_request_gives_the_best_so_far(bowl, capsys):
         {"solver": "tabbu"},
         {"timeout": 0},
     ],
-    ids=str,
+    ids="-".join,
 )
 def test_a_bad_argument_is_named(bowl, arguments):
     with pytest.raises(ValueError, match=next(iter(arguments))):
