@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import gymnasium
@@ -78,6 +78,10 @@ class DesignEnv(LedgerEnv[NDArray[np.integer]]):
         self._summary = Summary(self.problem.space)
         self.action_space = gymnasium.spaces.MultiDiscrete(list(self.problem.space.shape))
         self.observation_space = unit_box(self._summary.size)
+        ends = list(accumulate(self.problem.space.shape, initial=0))
+        self._stretches = [slice(*pair) for pair in pairwise(ends)]
+        masked = ends[-1] <= MAX_MASKED_LEVELS
+        self._mask = level_mask(self.problem.space).astype(np.int8) if masked else None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -129,8 +133,9 @@ class DesignEnv(LedgerEnv[NDArray[np.integer]]):
 
     def observe(self) -> tuple[Observation, Info]:
         """Return the present observation, and an `info` with the mask."""
-        masks = self._masks
-        info = {"action_mask": tuple(map(np.ndarray.copy, masks))} if masks else {}
+        info: Info = {}
+        if self._mask is not None:
+            info["action_mask"] = tuple(map(self._mask.copy().__getitem__, self._stretches))
         return self._summary.observe(self.ledger.left / self.budget), info
 
     def run(self, request: Request) -> Rewards:
@@ -138,18 +143,13 @@ class DesignEnv(LedgerEnv[NDArray[np.integer]]):
         return self.ledger.run(request)
 
     def action_masks(self) -> Mask:
-        if not self._masks:
+        if self._mask is None:
             raise InputError(f"masks are for spaces of at most {MAX_MASKED_LEVELS:,} levels in all")
-        return np.concatenate(self._masks).astype(bool)
+        return self._mask.astype(bool)
 
     def recommend(self) -> Design:
         self._catch_up()
         return self._summary.samples.best or self._unobserved()
-
-    @cached_property
-    def _masks(self) -> list[NDArray[np.int8]]:
-        space = self.problem.space
-        return level_masks(space) if sum(space.shape) <= MAX_MASKED_LEVELS else []
 
     def _catch_up(self) -> None:
         """Show the summary what `run` did. It waits until now, since solvers never look."""
@@ -168,13 +168,13 @@ class DesignEnv(LedgerEnv[NDArray[np.integer]]):
         return Scene(ledger.spent, self.budget, best, heading, "mean output", rows, ledger)
 
 
-def level_masks(space: Space) -> list[NDArray[np.int8]]:
-    """Return, for each position, 1 at the levels within its feasible range and 0 at the rest."""
-    masks = [np.zeros(count, dtype=np.int8) for count in space.shape]
+def level_mask(space: Space) -> Mask:
+    """Return whether each level, position after position, is within its feasible range."""
+    masks = [np.zeros(count, dtype=bool) for count in space.shape]
     for position, mask in enumerate(masks):
         low, high = space.region.extent(position)
-        mask[low : high + 1] = 1
-    return masks
+        mask[low : high + 1] = True
+    return np.concatenate(masks)
 
 
 def _is_vector(entries: Any, length: int) -> bool:

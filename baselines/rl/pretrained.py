@@ -13,7 +13,7 @@ from simgym.baselines.rl.policy import load_policy
 from simgym.core.errors import InputError
 from simgym.core.request import Request, Steps
 from simgym.core.space import Space
-from simgym.envs.design import level_masks
+from simgym.envs.design import level_mask
 from simgym.envs.summary import Summary
 from simgym.envs.tally import Tally
 from simgym.envs.walk import Walk
@@ -70,7 +70,7 @@ class Pretrained(RlAgent):
     def _choose_designs(self, search: Search, crn: bool) -> Steps[None]:
         space, summary = search.space, Summary(search.space)
         masked = self._policy.settings.algorithm == "masked-ppo"
-        mask = np.concatenate(level_masks(space)).astype(bool) if masked else None
+        mask = level_mask(space) if masked else None
         while True:
             action = self._policy.act(
                 summary.observe(search.left / search.budget), mask, search.rng

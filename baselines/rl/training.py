@@ -19,6 +19,7 @@ from simgym.baselines.rl.games import game_of
 from simgym.baselines.rl.policy import MAX_WIDTH, SETTINGS, Policy, Settings
 from simgym.core.checks import call_with, check_choice, check_int, check_real
 from simgym.core.errors import InputError, unknown_name
+from simgym.core.loading import load_object
 from simgym.core.problem import Problem
 from simgym.core.streams import check_seed, derive_seed
 
@@ -110,7 +111,8 @@ def train(
     arguments = dict(arguments or {})
     if not isinstance(arguments.get("problem"), Problem):  # a user's problem has no instances
         arguments.setdefault("instances", "train")
-    probe: Any = gymnasium.make(env, **arguments)
+    spec = gymnasium.spec(env)  # `make` would append its own words to an error's message
+    probe = load_object(str(spec.entry_point))(**(spec.kwargs | arguments))
     game = game_of(probe)
     if algorithm == "dqn" and game.kind == "design":
         raise InputError("dqn needs one action a step: use simgym/Partition-v0 or Selection-v0")
@@ -142,7 +144,7 @@ def train(
         options=asdict(chosen),
         seed=seed,
         steps=model.num_timesteps,
-        replications=round(recorder.budgets_spent() * probe.unwrapped.budget),
+        replications=round(recorder.budgets_spent() * probe.budget),
         seconds=round(time.process_time() - started, 1),
     )
     policy = Policy(record, actor)
