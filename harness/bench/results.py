@@ -121,10 +121,14 @@ def read_results(store: Store, folder: Path | None) -> Results:
         return problem, macroreplication if plan.problems[problem].instances else 0
 
     for case, solver in plan.pairings:
-        if plan.problems[case.problem].reference == "found":
-            for macroreplication, *_, gaps in store.rows(case, solver):
-                key = instance(case.problem, macroreplication)
-                references[key] = min(references[key], float(np.frombuffer(gaps, "<f8")[-1]))
+        problem = plan.problems[case.problem]
+        if problem.reference == "found" or problem.instances:
+            for macroreplication, _, _, value, *_, gaps in store.rows(case, solver):
+                gap = float(np.frombuffer(gaps, "<f8")[-1])
+                # Only some random instances may lack an optimum; their gaps are the bare values.
+                if not problem.instances or abs(gap) == abs(value):
+                    key = instance(case.problem, macroreplication)
+                    references[key] = min(references[key], gap)
     runs = []
     for case, solver in plan.pairings:
         for m, spent, design, value, exact, random_gap, seconds, gaps in store.rows(case, solver):

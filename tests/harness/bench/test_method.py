@@ -151,6 +151,24 @@ def test_an_agent_that_forgets_to_reset_still_starts_afresh():
     assert {run.design for run in run_experiment(experiment(solvers=[Sloppy()])).runs} == {(2, 0)}
 
 
+@pytest.mark.parametrize("lacking", [0, 1])
+def test_an_instance_without_an_optimum_is_scored_from_its_best_run(monkeypatch, lacking):
+    def instance(name, seed, split):
+        return simgym.FunctionProblem(
+            lambda x, rng: 100 + x["x"],
+            simgym.Space({"x": simgym.Integer(0, 10**6)}),
+            maximize=False,
+            exact=lambda x: 100 + x["x"],
+            optimum=None if seed == lacking else simgym.Optimum((0,), 100),
+        )
+
+    monkeypatch.setattr("simgym.envs.instances.random_instance", instance)
+    problem = {"name": "periodic-inventory", "instances": "test"}
+    runs = run_experiment(experiment(problems=[problem], macroreplications=2, checkpoints=1)).runs
+    assert runs[lacking].regret == 0
+    assert runs[1 - lacking].regret == runs[1 - lacking].design[0] > 0
+
+
 def test_each_macroreplication_plays_its_own_instance():
     from simgym.envs.instances import random_instance
 
