@@ -12,17 +12,21 @@ from simgym.core.types import FloatArray, IntArray
 from simgym.solvers.auto.coordinates import Coordinates, squared_distances
 
 Mask = NDArray[np.bool_]
-_LEAST_FALLEN, _LEAST_STANDING = 4, 8
+_LEAST_FALLEN, _LEAST_STANDING, _VOID_OVER_NOISE = 4, 8, 8
 
 
 def fallen(values: FloatArray, ids: IntArray) -> Mask:
     """Return which observations lie below a void half as wide as the range of all above it.
 
-    A design seen on both sides shows that the void comes from noise, and then none has fallen.
+    The void must dwarf the differences between a design's repeats, and no design may have been
+    seen on both sides of it.
     """
     ordered = np.sort(values)[::-1]
     voids, ranges = ordered[:-1] - ordered[1:], ordered[0] - ordered[:-1]
-    wide = np.flatnonzero(voids > ranges / 2)
+    by_design = np.argsort(ids, kind="stable")
+    repeats = np.abs(np.diff(values[by_design]))[np.diff(ids[by_design]) == 0]
+    noise = np.quantile(repeats, 0.9) if len(repeats) else 0
+    wide = np.flatnonzero((voids > ranges / 2) & (voids > _VOID_OVER_NOISE * noise))
     standing = max(_LEAST_STANDING, len(values) // 5)
     wide = wide[(wide + 1 >= standing) & (wide + _LEAST_FALLEN < len(values))]
     for last in wide[np.argsort(-voids[wide], kind="stable")]:

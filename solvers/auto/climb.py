@@ -18,6 +18,7 @@ from simgym.solvers.search import Search
 _SURVEY_SHARE, _LARGEST_SURVEY = 0.1, 3000
 _MOST_SCOUTING_ROUNDS = 16
 _BOLDNESS, _BOLD_UNTIL = 0.15, 0.35  # long shots: their share, until this much budget is left
+_PATIENCE = 12  # rounds with the same summit, after which half a budget is better spent elsewhere
 _NOISELESS = 0.01  # replications wanted, below which noise is no obstacle
 
 
@@ -44,7 +45,7 @@ class Climber:
         search, space = self._search, self._search.space
         evidence = Evidence(self._coordinates, len(space.shape))
         relief = yield from self._survey(evidence, initial, search.replications_left - reserve)
-        settled = 0
+        settled = unmoved = 0
         # The rounds before round 0 scout for other hills.
         for turn in itertools.count(-min(_MOST_SCOUTING_ROUNDS, search.replications_left // 200)):
             with one_thread():
@@ -52,12 +53,14 @@ class Climber:
                 former = np.array(space.levels(self.summit))
                 outlook = Outlook(self._coordinates, evidence, self._candidates(evidence), former)
                 futile = outlook.promise <= 1e-5 * relief or outlook.wanted < _NOISELESS
+                unmoved = unmoved + 1 if (outlook.summit == former).all() and turn >= 0 else 0
                 settled = settled + 1 if futile and (outlook.summit == former).all() else 0
                 self.summit = space.design(outlook.summit.tolist())
                 self.rounds_left -= 1
                 search.best = self.summit if recommends else search.best
                 left = search.replications_left - reserve
-                if left < max(2, self._total / 200) or settled > 3 or len(outlook.pool) < 2:
+                done = settled > 3 or (unmoved >= _PATIENCE and left > self._total / 2)
+                if done or left < max(2, self._total / 200) or len(outlook.pool) < 2:
                     return
                 block = self._block(outlook, turn, left)
                 outlook.make_room(max(self._rows - len(block.picks), self._rows // 2))

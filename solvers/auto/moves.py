@@ -28,7 +28,9 @@ class Moves:
         moves = [
             move
             for move in shifts(space, (1,) * len(space.shape))
-            if move[0][1] > 0 and not self._loose[move[0][0]]
+            if move[0][1] > 0
+            and not self._loose[move[0][0]]
+            and all(abs(change) <= self._top[position] for position, change in move)
         ]
         self._directions = np.zeros((len(moves), len(space.shape)), dtype=np.int64)
         for direction, move in zip(self._directions, moves, strict=True):
@@ -66,9 +68,12 @@ class Moves:
         slack = self._limits[:, None] - self._sides @ points.T
         for pick, sign, length in zip(picks, np.sign(lengths), np.abs(lengths), strict=True):
             pushes = self._pushes[:, pick] * sign
+            # Where that way is blocked at once, go the other way.
+            turned = np.where((pushes > slack).any(axis=0), -1, 1)
+            pushes, way = pushes * turned, sign * turned
             room = (slack + 0.5) / np.maximum(pushes, 1e-30)
             taken = np.floor(np.minimum(length, room.min(axis=0)))
-            points += self._directions[pick] * (sign * taken).astype(np.int64)[:, None]
+            points += self._directions[pick] * (way * taken).astype(np.int64)[:, None]
             slack -= pushes * taken
 
     def feasible(self, points: IntArray) -> IntArray:
