@@ -1,29 +1,12 @@
-"""The cost of stepping the environments, in processor time: python benchmarks/environments.py"""
+"""The vector environments' speed, in processor time: python benchmarks/environments.py"""
 
 import time
 
 import gymnasium
-import numpy as np
 
-import simgym
-from simgym.envs.catalogue import camel_case
+import simgym  # noqa: F401  Registers the environments.
 
 MEMBERS = 64
-
-
-class Free(simgym.Problem):
-    """A built-in problem's space with no simulation, so that a step is all overhead."""
-
-    maximize = True
-
-    def __init__(self, name):
-        self.space = simgym.make_problem(name).space
-
-    def replicate(self, levels, keys):
-        return keys / 2**64
-
-    def replicate_one(self, levels, key):
-        return key / 2**64
 
 
 def seconds_a_step(env, actions):
@@ -44,14 +27,6 @@ def random_actions(env, count):
 
 
 def main():
-    print("Overhead of a step through gymnasium.make, in µs: random actions; one design repeated")
-    for name in simgym.list_problems():
-        env = gymnasium.make(f"simgym/{camel_case(name)}-v0", problem=Free(name))
-        actions = random_actions(env, 1000)
-        repeated = [np.array(env.unwrapped.problem.space.decode(actions[0].tolist()))] * 1000
-        times = [1e6 * seconds_a_step(env, each) for each in (actions, repeated)]
-        print(f"  {name:22}{times[0]:7.1f}{times[1]:7.1f}")
-
     print(f"Steps a second with {MEMBERS} members, resets included: native; SyncVectorEnv; ratio")
     for name in ("Selection", "PeriodicInventory", "ThreeStage"):
         rates = []

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from simgym.cli import main
+from simgym.harness.registry import extra_of, list_solvers
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -26,6 +27,13 @@ def test_a_built_in_problem_reports_its_regret(run):
     assert list(found["best"].values()) == found["design"]
     assert found["value"] + found["regret"] == pytest.approx(5.776, abs=1e-3)
     assert found["interval"][0] < found["mean"] < found["interval"][1]
+
+
+@pytest.mark.parametrize("solver", [name for name in list_solvers() if extra_of(name) is None])
+def test_every_solver_ends_near_the_optimum_of_three_stage(run, solver):
+    command = ["solve", "three-stage", "--solver", solver, "--budget", 5000, "--json", "--seed"]
+    values = sorted(json.loads(run(*command, seed)[1])["value"] for seed in (1, 2, 3))
+    assert values[1] > 5.776 - 0.1
 
 
 def test_the_simpy_example(run, tmp_path):
