@@ -11,6 +11,7 @@ from simgym.solvers.race import race
 from simgym.solvers.search import Search
 
 _BATCH = 32
+_ENOUGH_TO_RACE, _MOST_FOR_A_HEAT = 2000, 0.6
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,7 @@ class RandomSearch:
     def __call__(self, search: Search) -> Steps[None]:
         space, rng = search.space, search.rng
         if self.replications is None:
-            entrants = max(1, min(search.replications_left, 8), search.replications_left // 3)
-            drawn = list(space) if entrants >= space.size else space.sample(entrants, rng)
-            yield from race(search, list(dict.fromkeys([*search.initial, *drawn])), self.crn)
+            yield from self._race(search)
             return
         designs, first = [search.start, *search.initial[1:]], 0 if self.crn else None
         best_mean = -np.inf
@@ -45,3 +44,16 @@ class RandomSearch:
             if means.max() > best_mean:
                 search.best, best_mean = designs[int(means.argmax())], means.max()
             designs = space.sample(_BATCH, rng)
+
+    def _race(self, search: Search) -> Steps[None]:
+        space, left = search.space, search.replications_left
+        # Past what a race needs, a larger budget does more good as a heat with more entrants.
+        racing = max(min(left, 8), left // 3, 1)
+        entrants = max(racing, min(left - _ENOUGH_TO_RACE, int(_MOST_FOR_A_HEAT * left)))
+        drawn = list(space) if entrants >= space.size else space.sample(entrants, search.rng)
+        designs = list(dict.fromkeys([*search.initial, *drawn]))
+        if entrants > racing and len(designs) > racing:
+            rewards = yield Request(designs, 1, self.crn)
+            ranked = np.argsort(-np.concatenate(rewards), kind="stable")
+            designs = [designs[i] for i in ranked[: max(2, search.replications_left // 8)]]
+        yield from race(search, designs, self.crn)
