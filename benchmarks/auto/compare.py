@@ -17,8 +17,8 @@ BUDGETS = [200, 1000, 10_000]
 SUITES = {
     "models": ["three-stage", "periodic-inventory", "production-line", "bernoulli-line"],
     "unseen": ["Camel", "Funnel", "Terraces", "Knapsack", "Newsvendor", "Wells"],
-    "tuning": ["Valley", "Peaks", "Wide", "Rules", "Cliff", "Tails", "Schedule"],
-    "more": ["Ripples", "Shares", "Exact", "Menu"],
+    "hardest": ["Valley", "Peaks"],  # where auto did worst while it was being tuned
+    "tuning": ["Wide", "Ripples", "Rules", "Shares", "Cliff", "Tails", "Exact", "Menu", "Schedule"],
 }
 CLASSICAL = ["random", "np", "tabu", "tabu-fsp", "ga", "sa", "occba"]
 # The replications a design that each peer is tried with; more than 1 are common. They keep a run
