@@ -51,7 +51,7 @@ def bench(experiment, macroreplications, workers=1):
     return Usage(wall, usage.ru_utime + usage.ru_stime, megabytes, export)
 
 
-def workers(macroreplications=80):
+def workers(macroreplications=240):
     bench(LONG_RUNS, 1)  # fills Numba's cache
     fixed = bench(LONG_RUNS, 1).wall
     one, two = (bench(LONG_RUNS, macroreplications, count) for count in (1, 2))
