@@ -21,6 +21,7 @@ SUITES = {
     "tuning": ["Wide", "Ripples", "Rules", "Shares", "Cliff", "Tails", "Exact", "Menu", "Schedule"],
 }
 CLASSICAL = ["random", "np", "tabu", "tabu-fsp", "ga", "sa", "occba"]
+CLASSICAL += ["exhaustive", "np-entropy", "np-two-stage", "seeker"]
 # The replications a design that each peer is tried with; more than 1 are common. They keep a run
 # to a few seconds, as these optimizers take 1 to 10 ms a point.
 PEERS = {
