@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from simgym import envs
 from simgym.core.errors import SimgymError, SimulationError
 from simgym.core.function import FunctionProblem
+from simgym.core.loading import lazy_attribute
 from simgym.core.problem import Hints, Optimum, Problem
 from simgym.core.request import Request
 from simgym.core.space import Space
@@ -66,9 +67,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("importlib.metadata").version("simgym")
     if name == "selection":
         return importlib.import_module("simgym.selection")
-    if name in _LAZY:
-        return getattr(importlib.import_module(_LAZY[name]), name)
-    raise AttributeError(f"module 'simgym' has no attribute {name!r}")
+    return lazy_attribute(__name__, _LAZY, name)
 
 
 def __dir__() -> list[str]:

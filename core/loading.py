@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,6 +18,13 @@ def import_extra(module: str, extra: str) -> ModuleType:
         raise MissingExtraError(
             f'{error.name} is not installed; in simgym\'s folder run: pip install ".[{extra}]"'
         ) from error
+
+
+def lazy_attribute(package: str, homes: Mapping[str, str], name: str) -> Any:
+    """Serve a package's `__getattr__`: import `name` from the module that `homes` gives for it."""
+    if name not in homes:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(homes[name]), name)
 
 
 def load_object(reference: str, folder: Path | None = None) -> Any:

@@ -1,7 +1,8 @@
 """Playing agents on environments: runs, experiments, storage, statistics and reports."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from simgym.core.loading import lazy_attribute
 
 if TYPE_CHECKING:
     from simgym.harness.bench.results import Results, load_results
@@ -20,9 +21,7 @@ _LAZY = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in _LAZY:
-        return getattr(importlib.import_module(_LAZY[name]), name)
-    raise AttributeError(f"module 'simgym.harness' has no attribute {name!r}")
+    return lazy_attribute(__name__, _LAZY, name)
 
 
 def __dir__() -> list[str]:
