@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from simgym.core.checks import check_bool, check_choice, check_int, check_real
+from simgym.core.checks import check_bool, check_choice, check_real
 from simgym.core.errors import InputError, InputTypeError
 from simgym.core.function import FunctionProblem, Model, OfDesign
 from simgym.core.ledger import check_budget
@@ -20,6 +20,7 @@ from simgym.core.streams import check_seed
 from simgym.core.types import Design
 from simgym.envs.catalogue import as_problem
 from simgym.harness.fingerprint import fingerprint
+from simgym.harness.processes import check_workers
 from simgym.harness.registry import DEFAULT_SOLVER, as_agent
 from simgym.harness.study.command import CommandProblem
 from simgym.harness.study.course import Settings
@@ -29,12 +30,11 @@ from simgym.harness.study.result import Result
 from simgym.harness.study.simulator import Simulator
 from simgym.harness.study.store import open_store
 from simgym.harness.study.workers import hire
-from simgym.selection.constants import MAX_CONFIDENCE
+from simgym.selection.constants import check_confidence
 from simgym.solvers.agent import Agent
 from simgym.solvers.search import Method
 
 DEFAULT_BUDGET = 1000
-MAX_WORKERS = 1024
 
 
 def optimize(
@@ -91,7 +91,7 @@ def optimize(
         math.inf if time_limit is None else check_real("time_limit", time_limit, above=0),
         check_seed(seed),
         None if delta is None else check_real("delta", delta, above=0),
-        check_real("confidence", confidence, above=0, high=MAX_CONFIDENCE),
+        check_confidence(confidence),
         _as_designs(initial, problem.space),
     )
     if settings.budget < 1 and not problem.has_costs:
@@ -172,4 +172,4 @@ def _as_workers(workers: Any) -> int | Executor:
         workers = workers.get_executor()
     if isinstance(workers, Executor):
         return workers
-    return check_int("workers", workers, 1, MAX_WORKERS)
+    return check_workers(workers)

@@ -47,6 +47,11 @@ def list_solvers() -> list[str]:
     return list(_SOLVERS)
 
 
+def plain_solvers() -> list[str]:
+    """Return the names of the solvers that need no extra."""
+    return [name for name in _SOLVERS if name not in _EXTRAS]
+
+
 def extra_of(name: str) -> str | None:
     """Return the extra that a solver needs, if it needs one."""
     return _EXTRAS.get(name)

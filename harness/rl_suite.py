@@ -1,9 +1,7 @@
 """`simgym bench rl`: learned policies against the classical methods, on unseen instances."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -16,9 +14,8 @@ from simgym.core.intervals import mean_interval
 from simgym.core.types import FloatArray
 from simgym.envs import SelectionVectorEnv
 from simgym.envs.walk import Sampling
-
-Progress: TypeAlias = Callable[[str], AbstractContextManager[Callable[[float, float], None]]]
-Table: TypeAlias = tuple[str, list[str], list[list[str]]]
+from simgym.harness.bench.plan import TextTable
+from simgym.harness.bench.suites import Stages, Suite
 
 EPISODES, MACROREPLICATIONS, BUDGET = 10_000, 50, 1000
 
@@ -36,34 +33,34 @@ _SELECTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def run_rl_suite(out: Path, workers: int, progress: Progress) -> tuple[dict[str, Any], list[Table]]:
+def run_rl_suite(out: Path, stages: Stages) -> Suite:
     """Train the policies that `out` lacks, and compare those for selection.
 
     Returns:
         The experiment that compares the searches, and the tables of what is done already.
     """
-    policies = {name: _trained(out, name, progress) for name in _TRAININGS}
-    tables = [_training_table(policies), _selection_table(policies["selection"], progress)]
+    policies = {name: _trained(out, name, stages) for name in _TRAININGS}
+    tables = [_training_table(policies), _selection_table(policies["selection"], stages)]
     return _searches(out / "policies" / "partition"), tables
 
 
-def _trained(out: Path, name: str, progress: Progress) -> Policy:
+def _trained(out: Path, name: str, stages: Stages) -> Policy:
     folder, (env, arguments, steps) = out / "policies" / name, _TRAININGS[name]
     if (folder / SETTINGS).exists():
         policy = load_policy(folder)
         policy.check(gymnasium.make(env))
         return policy
-    with progress(f"training the {name} policy") as advance:
+    with stages(f"training the {name} policy") as advance:
         return train("ppo", env, steps, folder, arguments=arguments, progress=advance)
 
 
-def _training_table(policies: dict[str, Policy]) -> Table:
+def _training_table(policies: dict[str, Policy]) -> TextTable:
     rows = [
         [name, s.algorithm, f"{s.steps:,}", f"{s.replications:,}", f"{s.seconds:,.0f}"]
         for name, s in ((name, policy.settings) for name, policy in policies.items())
     ]
     header = ["policy", "algorithm", "steps", "replications", "processor seconds"]
-    return "The cost of pretraining", header, rows
+    return TextTable("The cost of pretraining", header, rows)
 
 
 def selection_regrets(policy: Policy | Allocator, episodes: int, **arguments: Any) -> FloatArray:
@@ -80,9 +77,9 @@ def selection_regrets(policy: Policy | Allocator, episodes: int, **arguments: An
     return regrets
 
 
-def _selection_table(policy: Policy, progress: Progress) -> Table:
+def _selection_table(policy: Policy, stages: Stages) -> TextTable:
     rows: list[list[str]] = []
-    with progress("selecting") as advance:
+    with stages("selecting") as advance:
         for done, (case, arguments) in enumerate(_SELECTIONS.items()):
             advance(done, len(_SELECTIONS))
             # At equal costs OCCBA is OCBA.
@@ -94,7 +91,7 @@ def _selection_table(policy: Policy, progress: Progress) -> Table:
             rows.append([case, "pretrained", *_scores(learned), ""])
     title = f"Selection-v0, budget 500, {EPISODES:,} unseen instances; 95% intervals"
     header = ["case", "policy", "correct selection", "regret", "regret above pretrained (paired)"]
-    return title, header, rows
+    return TextTable(title, header, rows)
 
 
 def _scores(regrets: FloatArray) -> list[str]:

@@ -90,17 +90,10 @@ def _place(data: Any, path: Sequence[str | int]) -> str:
 
 def _keys(model: type[BaseModel], path: Sequence[str | int]) -> list[str]:
     """Return the keys that the table at `path` accepts."""
-    models = [model]
     for step in path:
-        inner = [
-            found
-            for outer in models
-            for name, field in outer.model_fields.items()
-            if step == (field.alias or name)
-            for found in _models_in(field.annotation)
-        ]
-        models = inner or [m for m in models if m.__name__ == step] or models
-    return [field.alias or name for m in models for name, field in m.model_fields.items()]
+        if step in model.model_fields:
+            model = next(_models_in(model.model_fields[str(step)].annotation), model)
+    return list(model.model_fields)
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

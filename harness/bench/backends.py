@@ -6,7 +6,6 @@ time, so that memory does not grow with their number.
 
 import itertools
 import os
-import pickle
 import sys
 import threading
 import uuid
@@ -15,7 +14,6 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from simgym.core.errors import InputError, SimgymError, SimulationError
@@ -23,7 +21,7 @@ from simgym.core.loading import import_extra
 from simgym.harness.bench.experiment import Experiment
 from simgym.harness.bench.plan import RunKey
 from simgym.harness.bench.player import Failure, Outcome, Player
-from simgym.harness.processes import process_pool
+from simgym.harness.processes import pack, process_pool, unpack
 
 Outcomes: TypeAlias = Generator[tuple[RunKey, Outcome], None, None]
 
@@ -124,25 +122,14 @@ def _submit_all(dask: Any, client: Any, packed: bytes, keys: Iterator[RunKey]) -
 
 
 def _pack(experiment: Experiment) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(experiment))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(
-            f"a problem or solver cannot be sent to workers ({error}); pass its class or a "
-            "function that makes it, or use one worker"
-        ) from error
+    remedy = "pass its class or a function that makes it, or use one worker"
+    return pack(experiment, "a problem or solver", remedy)
 
 
 def _player(token: str, packed: bytes) -> Player:
     if token not in _players:
         _players.clear()
-        try:
-            _players[token] = Player(pickle.loads(packed))
-        except Exception as error:
-            raise InputError(
-                f"a worker cannot load the experiment ({type(error).__name__}: {error}); your own "
-                "modules must be importable there"
-            ) from error
+        _players[token] = Player(unpack(packed, "the experiment"))
     return _players[token]
 
 

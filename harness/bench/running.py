@@ -2,24 +2,23 @@
 
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count
 
-from simgym.core.checks import check_int
 from simgym.core.errors import InputError, InputTypeError, unknown_name
 from simgym.harness.bench import backends
 from simgym.harness.bench.experiment import Experiment, check_experiment
 from simgym.harness.bench.plan import TextTable
 from simgym.harness.bench.results import Results, read_results
 from simgym.harness.bench.store import write_store
-from simgym.harness.bench.suites import SUITES, Progress
+from simgym.harness.bench.suites import SUITES, Stages
+from simgym.harness.processes import check_workers
 from simgym.harness.tomlfile import read_toml
 
-MAX_WORKERS = 1024
 _SUITE_WORKERS = 8  # beyond this, starting them takes longer than the quick suite
 
 
@@ -29,7 +28,7 @@ def run_experiment(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: Stages | None = None,
 ) -> Results:
     """Play every solver on every problem, and return the results, failed runs included.
 
@@ -46,11 +45,11 @@ def run_experiment(
         raise InputError("give workers or a scheduler, not both")
     if workers is None:
         workers = min(cpu_count(), _SUITE_WORKERS) if _is_suite(experiment) else 1
-    workers = check_int("workers", workers, 1, MAX_WORKERS)
+    workers = check_workers(workers)
     progress = progress or (lambda label: nullcontext(lambda done, total: None))
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        checked = _read(experiment, folder, workers, progress)
+        checked = _read(experiment, folder, progress)
         store = stack.enter_context(write_store(folder, checked.plan))
         total = len(checked.plan.pairings) * checked.plan.macroreplications
         done = sum(map(store.has, checked.plan.run_keys()))
@@ -75,11 +74,11 @@ def _is_suite(experiment: object) -> bool:
     return isinstance(experiment, str) and experiment in SUITES
 
 
-def _read(experiment: Any, out: Path, workers: int, progress: Progress) -> Experiment:
-    source, folder, tables = "experiment", Path.cwd(), []
+def _read(experiment: Any, out: Path, stages: Stages) -> Experiment:
+    source, folder = "experiment", Path.cwd()
+    tables: Sequence[TextTable] = ()
     if _is_suite(experiment):
-        data, shown = SUITES[experiment](out.resolve(), workers, progress)
-        tables = [TextTable(title, list(header), list(rows)) for title, header, rows in shown]
+        data, tables = SUITES[experiment](out.resolve(), stages)
     elif isinstance(experiment, str | os.PathLike):
         path = Path(experiment)
         if not path.suffix and not os.path.exists(path):
@@ -89,5 +88,5 @@ def _read(experiment: Any, out: Path, workers: int, progress: Progress) -> Exper
         data = dict(experiment)
     else:
         raise InputTypeError(f"experiment must be a dict, a file or a suite; got {experiment!r}")
-    with progress("Checking"):
+    with stages("Checking"):
         return check_experiment(data, source, folder, tables)

@@ -7,20 +7,17 @@ from typing import Any, TypeAlias
 
 from simgym.core.loading import import_extra
 from simgym.envs.catalogue import list_problems
-from simgym.harness.registry import extra_of, list_solvers
+from simgym.harness.bench.plan import TextTable
+from simgym.harness.registry import plain_solvers
 
-Progress: TypeAlias = Callable[[str], AbstractContextManager[Callable[[float, float], None]]]
-"""Given a label, a block in which to report (done, total)."""
+Stages: TypeAlias = Callable[[str], AbstractContextManager[Callable[[float, float], None]]]
+"""Given a stage's label, a block in which to report (done, total)."""
 
-Suite: TypeAlias = tuple[dict[str, Any], Sequence[tuple[str, Sequence[str], Sequence[Any]]]]
-"""The keys of an experiment file, and any tables (title, header, rows) to show with its results."""
-
-
-def _plain_solvers() -> list[str]:
-    return [name for name in list_solvers() if extra_of(name) is None]
+Suite: TypeAlias = tuple[dict[str, Any], Sequence[TextTable]]
+"""The keys of an experiment file, and any tables to show with its results."""
 
 
-def _quick(out: Path, workers: int, progress: Progress) -> Suite:
+def _quick(out: Path, stages: Stages) -> Suite:
     """Every solver that needs no extra on every problem, briefly."""
     # These two simulate event by event, ten and a hundred times slower than the rest.
     slow = {
@@ -29,10 +26,10 @@ def _quick(out: Path, workers: int, progress: Progress) -> Suite:
     }
     problems = [{"name": name, **slow.get(name, {})} for name in list_problems()]
     settings = {"budget": 200, "macroreplications": 5, "post_replications": 40, "checkpoints": 2}
-    return settings | {"problems": problems, "solvers": _plain_solvers()}, ()
+    return settings | {"problems": problems, "solvers": plain_solvers()}, ()
 
 
-def _classic(out: Path, workers: int, progress: Progress) -> Suite:
+def _classic(out: Path, stages: Stages) -> Suite:
     """The instances of the papers that the models come from."""
     problems = [
         "tandem-shop",
@@ -51,11 +48,11 @@ def _classic(out: Path, workers: int, progress: Progress) -> Suite:
         "budget": 2000,
         "checkpoints": 10,
         "problems": problems,
-        "solvers": _plain_solvers(),
+        "solvers": plain_solvers(),
     }, ()
 
 
-def _large(out: Path, workers: int, progress: Progress) -> Suite:
+def _large(out: Path, stages: Stages) -> Suite:
     """Spaces far beyond what the budget can cover."""
     problems = [
         {"name": "three-stage", "rate_total": 50, "buffer_total": 50},
@@ -64,15 +61,13 @@ def _large(out: Path, workers: int, progress: Progress) -> Suite:
         {"name": "machine-allocation", "stations": 10},
         {"name": "tsp", "cities": 100},
     ]
-    solvers = [name for name in _plain_solvers() if name != "exhaustive"]
+    solvers = [name for name in plain_solvers() if name != "exhaustive"]
     return {"budget": 10_000, "checkpoints": 10, "problems": problems, "solvers": solvers}, ()
 
 
-def _rl(out: Path, workers: int, progress: Progress) -> Suite:
+def _rl(out: Path, stages: Stages) -> Suite:
     """Learned policies against the classical methods."""
-    suite: Suite = import_extra("simgym.harness.rl_suite", "rl").run_rl_suite(
-        out, workers, progress
-    )
+    suite: Suite = import_extra("simgym.harness.rl_suite", "rl").run_rl_suite(out, stages)
     return suite
 
 

@@ -52,13 +52,18 @@ class Group:
     cases: list[Case]
     curves: dict[str, FloatArray]
 
+    @property
+    def finals(self) -> dict[str, FloatArray]:
+        """Each solver's final normalised regrets, by case and macroreplication."""
+        return {solver: curves[..., -1] for solver, curves in self.curves.items()}
+
     @cached_property
     def scores(self) -> dict[str, FloatArray]:
         """Each macroreplication's final normalised regret, averaged over the cases.
 
         A macroreplication has one seed on all problems, so it is the independent unit.
         """
-        return {solver: curves[..., -1].mean(axis=0) for solver, curves in self.curves.items()}
+        return {solver: finals.mean(axis=0) for solver, finals in self.finals.items()}
 
     @cached_property
     def differences(self) -> dict[tuple[str, str], Difference]:

@@ -118,8 +118,8 @@ class Painter:
         """The chance of ending within δ of the best design, against δ."""
         figure, (axes,) = _panels(1, 3.2)
         deltas = np.logspace(-4, 0, 81)
-        for solver, curves in group.curves.items():
-            finals = np.sort(present(curves[..., -1].ravel()))
+        for solver, regrets in group.finals.items():
+            finals = np.sort(present(regrets.ravel()))
             self._line(axes, deltas, np.searchsorted(finals, deltas, "right") / len(finals), solver)
         axes.set(xscale="log", ylim=(-0.03, 1.03), ylabel="chance of ending within δ")
         axes.set_xlabel("δ, as a share of a random design's regret")
@@ -129,7 +129,7 @@ class Painter:
 
     def pairwise(self, group: Group) -> Figure:
         """The chance that the row's solver ends better than the column's."""
-        finals = {solver: curves[..., -1] for solver, curves in group.curves.items()}
+        finals = group.finals
         chances = np.array(
             [[chance_better(a, b) for b in finals.values()] for a in finals.values()]
         )

@@ -119,9 +119,9 @@ def time_table(analysis: Analysis) -> TextTable:
     return _grid(analysis, title, lambda case, runs: number(runs.seconds))
 
 
-def pair_table(analysis: Analysis, group: Group) -> TextTable:
+def pair_table(group: Group) -> TextTable:
     """Return every paired comparison of a ranking."""
-    finals = {solver: curves[..., -1] for solver, curves in group.curves.items()}
+    finals = group.finals
     rows = [
         [a, b, *_difference(found), f"{chance_better(finals[a], finals[b]):.2f}"]
         for (a, b), found in group.differences.items()

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from simgym.core.errors import SimulationError
-from simgym.core.ledger import Ledger
+from simgym.core.ledger import MAX_BUDGET, Ledger
 from simgym.core.request import Request, Rewards, Steps
 from simgym.core.streams import derive_seed
 from simgym.core.types import Design
@@ -46,7 +46,7 @@ class Course:
         self._unit = float(np.mean([self._cost(design) for design in self._sample]))
         self.budget = settings.budget
         if math.isinf(self.budget):
-            self.budget = min(MOST_BY_CLOCK * self._unit, 1e12)
+            self.budget = min(MOST_BY_CLOCK * self._unit, MAX_BUDGET)
         self._ledgers: list[Ledger] = []
         self._picks: list[Design] = []  # each phase's choice, the latest first
         self._stop_reason, self._limits = "budget", repr(settings)

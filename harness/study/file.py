@@ -26,7 +26,10 @@ _KINDS: dict[str, tuple[type[Variable], tuple[str, ...]]] = {
     "categorical": (Categorical, ("values",)),
     "permutation": (Permutation, ("n",)),
 }
-_SETTINGS = {"budget", "time_limit", "delta", "confidence", "seed", "workers", "on_failure"}
+_SETTINGS = {
+    *("solver", "options", "initial", "budget", "time_limit", "timeout"),
+    *("delta", "confidence", "seed", "workers", "on_failure"),
+}
 
 
 class VariableTable(Table):
@@ -117,9 +120,7 @@ def load_study(path: str | os.PathLike[str]) -> tuple[Problem, dict[str, Any]]:
         problem.space.level_array(table.initial)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    settings = table.model_dump(
-        include=_SETTINGS | {"solver", "options", "initial", "timeout"}, exclude_none=True
-    )
+    settings = table.model_dump(include=_SETTINGS, exclude_none=True)
     if table.store is not None:
         settings["store"] = folder / table.store
     return problem, settings

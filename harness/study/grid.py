@@ -31,7 +31,7 @@ def split_rows(text: str) -> tuple[str, list[Row]]:
     head = "\n".join([line for line in text.split("\n", 50 * SNIFFED) if line.strip()][:SNIFFED])
 
     def numbers(delimiter: str) -> int:
-        """Count the rows that the delimiter parts into several cells, the last one a number."""
+        """Count the rows that the delimiter parts into several cells, one of them a number."""
         filled = ([cell for cell in row.cells if cell] for row in _rows(head, delimiter))
         return sum(len(cells) > 1 and any(map(is_numeral, cells)) for cells in filled)
 

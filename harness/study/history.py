@@ -40,7 +40,6 @@ class Standing:
     levels: IntArray
     counts: IntArray
     means: FloatArray
-    variances: FloatArray
 
 
 class History(Sequence[Replication]):
@@ -110,8 +109,7 @@ class History(Sequence[Replication]):
         pooled = squares[sound].sum() / max(1, (counts[sound] - 1).sum())
         scores = self._sign * means - np.sqrt(pooled / counts)
         order = sound[np.lexsort((first[sound], -scores[sound]))]
-        variances = squares / np.maximum(counts - 1, 1)
-        return Standing(levels[first[order]], counts[order], means[order], variances[order])
+        return Standing(levels[first[order]], counts[order], means[order])
 
     def _select(self, phases: Collection[str] | None) -> tuple[IntArray, FloatArray]:
         blocks = [b for b in self._blocks if phases is None or b.phase in phases]

@@ -1,6 +1,5 @@
 """Where replications run: in this process, in threads, in processes, or on any executor."""
 
-import pickle
 import queue
 import threading
 import time
@@ -17,6 +16,7 @@ from simgym.core.errors import InputError
 from simgym.core.function import failure
 from simgym.core.problem import Problem
 from simgym.core.types import IntArray, KeyArray
+from simgym.harness.processes import pack, process_pool, unpack
 from simgym.harness.study.attempt import Outcome, attempt
 from simgym.harness.study.command import CommandProblem, watch
 
@@ -94,8 +94,6 @@ class _Process:
         self._kill()
 
     def _start(self) -> Executor:
-        from simgym.harness.processes import process_pool
-
         with self._lock:
             if self._dismissed:
                 raise BrokenExecutor
@@ -124,23 +122,12 @@ def _attempt_on(
 
 
 def _pack(problem: Problem) -> bytes:
-    """Pickle a problem so that any executor can carry it, lambdas and notebook functions too."""
-    from joblib import wrap_non_picklable_objects
-
-    try:
-        return pickle.dumps(wrap_non_picklable_objects(problem, keep_wrapper=False))
-    except Exception as error:
-        raise InputError(
-            f"workers and timeout need a model that can be sent to another process: {error}"
-        ) from error
+    return pack(problem, "the model", "use one worker and no timeout")
 
 
 @lru_cache(maxsize=2)
 def _unpack(packed: bytes) -> Problem:
-    try:
-        problem: Problem = pickle.loads(packed)
-    except Exception as error:
-        raise InputError(f"the workers cannot load the model: {error}") from error
+    problem: Problem = unpack(packed, "the model")
     return problem
 
 

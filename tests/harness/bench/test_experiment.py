@@ -93,7 +93,7 @@ def test_a_policy_is_looked_for_beside_the_experiment(tmp_path):
 
 @pytest.mark.parametrize("suite", ["quick", "classic", "large"])
 def test_suites_are_valid(suite, tmp_path):
-    plan = check_experiment(SUITES[suite](tmp_path, 1, None)[0], suite, tmp_path).plan
+    plan = check_experiment(SUITES[suite](tmp_path, None)[0], suite, tmp_path).plan
     if suite == "quick":
         assert {problem.name for problem in plan.problems.values()} == set(simgym.list_problems())
         assert list(plan.solvers) == [s for s in simgym.list_solvers() if not extra_of(s)]

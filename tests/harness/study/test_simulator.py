@@ -1,6 +1,7 @@
 import math
 import os
 import re
+import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -99,6 +100,12 @@ def test_workers_give_the_result_of_one(tmp_path):
     assert solve(flaky(), workers=2, **arguments) == expected
     with ThreadPoolExecutor(5) as threads:
         assert solve(flaky(), workers=threads, store=tmp_path / "s.db", **arguments) == expected
+
+
+def test_a_model_that_cannot_be_pickled_is_refused_for_workers():
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match="the model cannot be sent to workers"):
+        solve(lambda x, rng: lock and rng.random(), workers=2)
 
 
 def test_dask_gives_the_result_of_one_worker():
