@@ -11,6 +11,7 @@ import typer
 
 from simgym.cli.arguments import AsJson
 from simgym.cli.output import console, print_json, print_table, progress_bar
+from simgym.harness.study.result import rounded
 from simgym.reproduce.finding import Finding
 from simgym.reproduce.papers import PAPERS, find_paper, reproduce
 
@@ -75,5 +76,5 @@ def _figure(value: float | str, interval: tuple[float, float] | None = None) -> 
         return value
     width = interval[1] - interval[0] if interval else 0
     if 1e-12 < width < math.inf:
-        return f"{value:,.{max(0, 1 - math.floor(math.log10(width)))}f}"
+        return rounded(value, width)
     return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.6g}"

@@ -8,6 +8,7 @@ import typer
 from simgym.cli.arguments import AsJson, Seed, Settings, parse_pairs, parse_value
 from simgym.cli.output import print_json
 from simgym.core.checks import check_choice, check_int
+from simgym.core.function import describe
 from simgym.core.intervals import mean_interval
 from simgym.envs.catalogue import list_problems, make_problem
 
@@ -31,7 +32,7 @@ def simulate_command(
         fields = {"design": chosen, "replications": replications, "mean": mean}
         print_json(fields | {"interval": (low, high), "exact": exact})
         return
-    print(f"design    {', '.join(f'{k}={v}' for k, v in model.space.as_dict(chosen).items())}")
+    print(f"design    {describe(model.space.as_dict(chosen))}")
     print(f"mean      {mean:,.7g} from {replications:,} replications")
     if replications > 1:
         print(f"interval  {low:,.7g} to {high:,.7g} (95%)")

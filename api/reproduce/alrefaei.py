@@ -17,7 +17,7 @@ from simgym.core.types import Design, FloatArray
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import play
-from simgym.reproduce.finding import Finding, Progress
+from simgym.reproduce.finding import Finding, Progress, is_positive
 from simgym.selection import alignment_probability
 
 _SCORING_REPLICATIONS = 100
@@ -103,12 +103,9 @@ def contest(experiment: Experiment, shortfalls: FloatArray) -> Iterator[Finding]
     )
     leads = 1000 * (shortfalls[:, 1] - shortfalls[:, 0])
     for when, values in (("over the run", leads.mean(axis=1)), ("at the end", leads[:, -1])):
-        lead, (low, high) = mean_interval(values)
-        subject, agrees = (
-            f"{line}: OCCBA's lead over SA {when}",
-            None if low <= 0 <= high else low > 0,
-        )
-        yield Finding(subject, "above 0", lead, (low, high), agrees, settings)
+        lead, interval = mean_interval(values)
+        subject = f"{line}: OCCBA's lead over SA {when}"
+        yield Finding(subject, "above 0", lead, interval, is_positive(interval), settings)
     for row, name in enumerate(("OCCBA", "SA")):
         mean, interval = mean_interval(1000 * shortfalls[:, row, -1])
         yield Finding(f"{line}: {name}'s final shortfall", "-", mean, interval, None, settings)

@@ -48,6 +48,11 @@ def _digits(text: str) -> list[Design]:
     return [tuple(map(int, word)) for word in text.split()]
 
 
+def _variant(base: Experiment, **changes: Any) -> Experiment:
+    """Return `base` with some changes, and without the figures that belong to it alone."""
+    return replace(replace(base, reported=None, slowdown=None, alternatives=False), **changes)
+
+
 _LINE = Experiment(
     "line",
     "4.2-4.5",
@@ -103,26 +108,15 @@ _THREE_STAGE = Experiment(
 
 EXPERIMENTS = (
     _LINE,
-    replace(
-        _LINE,
-        name="line, n0 = 10",
-        tables="4.6",
-        n0=10,
-        reported=None,
-        slowdown=None,
-        alternatives=False,
-    ),
-    replace(
+    _variant(_LINE, name="line, n0 = 10", tables="4.6", n0=10),
+    _variant(
         _LINE,
         name="line, doubled times",
         tables="4.7-4.8",
         parameters={"service_scale": 2},
         found=_digits("3737242 3637242 3637242 3635242 3635242"),
-        reported=None,
-        slowdown=None,
-        alternatives=False,
     ),
-    replace(
+    _variant(
         _LINE,
         name="line, breakdowns",
         tables="4.10-4.13",
@@ -130,44 +124,39 @@ EXPERIMENTS = (
         found=_digits("3837252 3837242 3737252 3737252 3637262"),
         reported=("4.13", (5779, 5779, 5779, 5779, 5770)),
         slowdown=2.62,
-        alternatives=False,
     ),
     _INVENTORY,
-    replace(
+    _variant(
         _INVENTORY,
         name="inventory, wider grid",
         tables="4.19-4.20",
         options={**_INVENTORY.options, "radius": 6},
-        reported=None,
-        slowdown=None,
     ),
-    replace(
+    _variant(
         _INVENTORY,
         name="inventory, random life",
         tables="4.21-4.23",
         parameters={"shelf_life": "exponential"},
         found=[(-10.25, 24), (-11.75, 24.25), (-10.25, 23.25), (-11.25, 24.25), (-11, 24)],
         reported=("4.23", (3079, 3045, 3064, 3051, 3054)),  # the last two are printed 30.51, 30.54
-        slowdown=None,
     ),
     _SHOP,
-    replace(
+    _variant(
         _SHOP,
         name="job shop, adjusted",
         tables="4.28-4.30",
         parameters={**_SHOP.parameters, "profits": "adjusted"},
         found=_digits("728643 729652 729653 739653 739652"),
         reported=("4.30", (12989, 12843, 12796, 12712, 12764)),
-        slowdown=None,
     ),
     _THREE_STAGE,
     # The thesis's own results are out of reach of the neighbourhood that it states: it goes from
     # (8, 7, 5, 2, 18) to (6, 7, 7, 11, 9), yet moves of ±1 keep the rates' parities in step.
-    replace(
+    _variant(
         _THREE_STAGE,
         name="three-stage, grid",
         options={**_THREE_STAGE.options, "neighbourhood": "grid"},
-        reported=None,
+        slowdown=_THREE_STAGE.slowdown,
         alternatives=True,
     ),
 )

@@ -41,3 +41,9 @@ def estimate(subject: str, published: float, values: ArrayLike, runs: int) -> Fi
     margin = (high - mean) * math.sqrt(1 + np.size(values) / runs)
     note = "Agrees if within 95% sampling error, that of the published figure included."
     return Finding(subject, published, mean, (low, high), abs(mean - published) <= margin, note)
+
+
+def is_positive(interval: tuple[float, float]) -> bool | None:
+    """Judge the claim that a mean is above 0: there is no verdict if its interval holds 0."""
+    low, high = interval
+    return True if low > 0 else False if high < 0 else None

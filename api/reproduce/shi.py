@@ -16,7 +16,7 @@ from simgym.core.types import FloatArray
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import Run, play
-from simgym.reproduce.finding import Finding, Progress
+from simgym.reproduce.finding import Finding, Progress, is_positive
 
 SETTINGS = {
     "points_per_region": 2,
@@ -112,7 +112,6 @@ def _spent(run: Run, seed: int) -> float:
 
 
 def _judge(subject: str, generic: FloatArray, informed: FloatArray) -> Finding:
-    saved, (low, high) = mean_interval(generic - informed)
-    verdict = True if low > 0 else False if high < 0 else None
+    saved, interval = mean_interval(generic - informed)
     note = f"{generic.mean():,.1f} without and {informed.mean():,.1f} with, in {len(generic)} runs."
-    return Finding(subject, "some", saved, (low, high), verdict, note)
+    return Finding(subject, "some", saved, interval, is_positive(interval), note)
