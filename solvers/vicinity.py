@@ -10,7 +10,7 @@ def finest_scale(space: Space) -> int:
     return max(0, max((space.shape[i] for i in space.numeric), default=0).bit_length() - 3)
 
 
-def vicinity(search: Search, design: Design, scale: int, limit: int | None) -> list[Design]:
+def vicinity(search: Search, design: Design, scale: int, limit: int) -> list[Design]:
     """Return up to `limit` neighbours, at a quarter of each range halved `scale` times.
 
     Where the constraints allow no move of that size, the moves are smaller; where they allow none,
@@ -22,5 +22,5 @@ def vicinity(search: Search, design: Design, scale: int, limit: int | None) -> l
         if found := space.neighbours(design, steps, limit, search.rng):
             return found
     while space.size > 1 and not found:
-        found = [x for x in dict.fromkeys(space.sample(limit or 8, search.rng)) if x != design]
+        found = [x for x in dict.fromkeys(space.sample(limit, search.rng)) if x != design]
     return found

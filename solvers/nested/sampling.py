@@ -37,10 +37,10 @@ class Weighted(Uniform):
         found = [design for design, inside in zip(drawn, held, strict=True) if not inside][:n]
         while len(found) < n:
             # The weights keep nearly every point in the region, so the rest are uniform.
-            found += self._uniform_outside(partition, node, n - len(found))
+            found += self._uniform_outside(node, n - len(found))
         return found
 
-    def _uniform_outside(self, partition: Partition, node: Node, n: int) -> list[Design]:
+    def _uniform_outside(self, node: Node, n: int) -> list[Design]:
         return node.region.sample_outside(n, self.rng)
 
 

@@ -57,7 +57,7 @@ class Tours(Weighted):
         two_opt(tours, free, self._symmetric, moves)
         return list(map(tuple, tours.tolist()))
 
-    def _uniform_outside(self, partition: Partition, node: Node, n: int) -> list[Design]:
+    def _uniform_outside(self, node: Node, n: int) -> list[Design]:
         tours = self.region.sample_levels(n, self.rng)
         return list(map(tuple, tours[~node.region.holds(tours)].tolist()))
 
