@@ -3,22 +3,11 @@ import json
 import pytest
 
 import simgym
-from simgym.cli import main
 from simgym.cli.arguments import parse_value
 
 
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stopped:
-            main(arguments)
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
-
-
-def test_list_names_everything(run):
-    status, out, _ = run("list")
+def test_list_names_everything(cli):
+    status, out, _ = cli("list")
     first_words = {line.split()[0] for line in out.splitlines() if line.strip()}
     assert status == 0
     assert first_words >= {*simgym.list_problems(), *simgym.list_solvers()}
@@ -26,20 +15,20 @@ def test_list_names_everything(run):
 
 
 @pytest.mark.parametrize(("name", "word"), [("three-stage", "rate_total"), ("np", "per_region")])
-def test_list_describes_one(run, name, word):
-    assert word in run("list", name)[1]
+def test_list_describes_one(cli, name, word):
+    assert word in cli("list", name)[1]
 
 
-def test_simulate_agrees_with_python(run):
-    _, out, _ = run("simulate", "three-stage", "6,7,7,12,8", "--replications", "20", "--json")
+def test_simulate_agrees_with_python(cli):
+    _, out, _ = cli("simulate", "three-stage", "6,7,7,12,8", "--replications", "20", "--json")
     outputs = simgym.make_problem("three-stage").simulate([(6, 7, 7, 12, 8)], 20, seed=1)
     assert json.loads(out)["mean"] == pytest.approx(outputs.mean())
     assert json.loads(out)["exact"] == pytest.approx(5.77612175)
 
 
 @pytest.mark.parametrize("design", ["-10,23.75", "(-10, 23.75)", "-10 23.75"])
-def test_a_design_may_be_negative_and_typed_loosely(run, design):
-    status, out, _ = run("simulate", "perishable-inventory", design, "--replications", "2")
+def test_a_design_may_be_negative_and_typed_loosely(cli, design):
+    status, out, _ = cli("simulate", "perishable-inventory", design, "--replications", "2")
     assert status == 0
     assert "s=-10.0, S=23.75" in out
 
@@ -59,12 +48,29 @@ def test_a_design_may_be_negative_and_typed_loosely(run, design):
         ("solve three-stage --solver np --option points=3", "unknown np option"),
         ("solve three-stage --budget 0", "budget"),
         ("solve three-stage --seed -1", "seed"),
+        ("solve three-stag", "did you mean 'three-stage'"),
+        ("solve absent.toml", "cannot read absent.toml"),
+        ("solve absent.toml --set a=1", "--set"),
+        ("solve three-stage --time-limit soon", "--time-limit"),
+        ("solve three-stage --html absent/s.html", "cannot write"),
+        ("solve three-stage --store s.db --history s.db", "something else"),
+        ("bench quik", "did you mean 'quick'"),
+        ("bench lost.toml", "cannot read lost.toml"),
+        ("bench quick --workers 0", "workers must be"),
+        ("bench quick --workers 2 --scheduler x", "not both"),
+        ("report lost", "no experiment is stored"),
+        ("export .", "no experiment is stored"),
+        ("reproduce chatwal", "did you mean 'chhatwal'"),
+        ("reproduce shi,cevik", "several"),
+        ("reproduce and", "unknown paper"),
     ],
 )
-def test_a_mistake_exits_with_2_and_its_cause(run, arguments, message):
-    status, out, err = run(*arguments.split())
+def test_a_mistake_exits_with_2_and_its_cause(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = cli(*arguments.split())
     assert (status, out) == (2, "")
     assert message in err
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize(

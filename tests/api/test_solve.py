@@ -4,24 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from simgym.cli import main
-from simgym.harness.registry import extra_of, list_solvers
+from simgym.harness.registry import plain_solvers
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as caught:
-            main(list(map(str, arguments)))
-        return caught.value.code, *capsys.readouterr()
-
-    return run
-
-
-def test_a_built_in_problem_reports_its_regret(run):
-    status, out, _ = run("solve", "three-stage", "--solver", "random", "--budget", 200, "--json")
+def test_a_built_in_problem_reports_its_regret(cli):
+    status, out, _ = cli("solve", "three-stage", "--solver", "random", "--budget", 200, "--json")
     found = json.loads(out)
     assert (status, found["guarantee"]) == (0, None)
     assert list(found["best"].values()) == found["design"]
@@ -29,24 +18,24 @@ def test_a_built_in_problem_reports_its_regret(run):
     assert found["interval"][0] < found["mean"] < found["interval"][1]
 
 
-@pytest.mark.parametrize("solver", [name for name in list_solvers() if extra_of(name) is None])
-def test_every_solver_ends_near_the_optimum_of_three_stage(run, solver):
+@pytest.mark.parametrize("solver", plain_solvers())
+def test_every_solver_ends_near_the_optimum_of_three_stage(cli, solver):
     command = ["solve", "three-stage", "--solver", solver, "--budget", 5000, "--json", "--seed"]
-    values = sorted(json.loads(run(*command, seed)[1])["value"] for seed in (1, 2, 3))
+    values = sorted(json.loads(cli(*command, seed)[1])["value"] for seed in (1, 2, 3))
     assert values[1] > 5.776 - 0.1
 
 
-def test_the_simpy_example(run, tmp_path):
+def test_the_simpy_example(cli, tmp_path):
     study = EXAMPLES / "clinic" / "study.toml"
-    status, out, _ = run("solve", study, "--budget", 100, "--history", tmp_path / "h.csv")
+    status, out, _ = cli("solve", study, "--budget", 100, "--history", tmp_path / "h.csv")
     assert (status, out.split()[:1]) == (0, ["design"])
     assert "1,initial,5,1.0,in-order," in (tmp_path / "h.csv").read_text()
 
 
 @pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
-def test_the_external_program_example(run):
+def test_the_external_program_example(cli):
     study = EXAMPLES / "program" / "study.toml"
-    status, out, _ = run("solve", study, "--budget", 300, "--delta", 500, "--json")
+    status, out, _ = cli("solve", study, "--budget", 300, "--delta", 500, "--json")
     found = json.loads(out)
     assert (status, found["regret"], found["guarantee"]["met"]) == (0, None, True)
     assert found["mean"] > 3000
@@ -60,39 +49,22 @@ def test_the_external_program_example(run):
         ("raise KeyboardInterrupt", 130, "best design so far"),
     ],
 )
-def test_exit_statuses(run, tmp_path, body, status, said):
+def test_exit_statuses(cli, tmp_path, body, status, said):
     (tmp_path / "m.py").write_text(f"def f(x, rng): {body}")
     (tmp_path / "s.toml").write_text(
         'function = "m:f"\ndirection = "minimize"\nbudget = 9\nvariables.n = { low = 1, high = 2 }'
     )
-    found, out, err = run("solve", tmp_path / "s.toml", "--json")
+    found, out, err = cli("solve", tmp_path / "s.toml", "--json")
     assert found == status
     assert said in err
     assert status == 1 or json.loads(out)["spent"] <= 9
 
 
-@pytest.mark.parametrize(
-    ("arguments", "said"),
-    [
-        (["three-stag"], "did you mean 'three-stage'"),
-        (["absent.toml"], "cannot read absent.toml"),
-        (["absent.toml", "--set", "a=1"], "--set"),
-        (["three-stage", "--time-limit", "soon"], "--time-limit"),
-        (["three-stage", "--html", "absent/s.html"], "cannot write"),
-        (["three-stage", "--store", "s.db", "--history", "s.db"], "something else"),
-    ],
-)
-def test_a_mistake_gives_status_2(run, arguments, said):
-    status, out, err = run("solve", *arguments)
-    assert (status, out) == (2, "")
-    assert said in err
-
-
-def test_select_says_what_is_in_contention(run, tmp_path):
+def test_select_says_what_is_in_contention(cli, tmp_path):
     path = tmp_path / "results.csv"
     path.write_text("A;B;C\n" + "".join(f"{i},5;{(i * 3) % 10};{50 + i}\n" for i in range(10)))
-    found = json.loads(run("select", path, "--delta", 1, "--minimize", "--json")[1])
+    found = json.loads(cli("select", path, "--delta", 1, "--minimize", "--json")[1])
     assert (found["best"], found["contenders"], found["finished"]) == ("B", ["B", "A"], False)
     assert [one["more"] > 0 for one in found["scenarios"]] == [True, True, False]
-    assert "Choose C: with 95% confidence" in run("select", path, "--delta", 1, "--maximize")[1]
-    assert run("select", path, "--delta", 1)[0] == 2
+    assert "Choose C: with 95% confidence" in cli("select", path, "--delta", 1, "--maximize")[1]
+    assert cli("select", path, "--delta", 1)[0] == 2

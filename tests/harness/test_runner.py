@@ -4,10 +4,9 @@ import pytest
 
 import simgym
 from simgym import Integer, Request, Space
-from simgym.harness.registry import as_agent, extra_of
+from simgym.harness.registry import as_agent, plain_solvers
 from simgym.harness.runner import play
 
-BUILT_IN = [name for name in simgym.list_solvers() if extra_of(name) is None]
 SPACE = Space({"a": Integer(0, 9), "b": Integer(0, 9)}, ["a + b <= 12"])
 COSTLY = simgym.FunctionProblem(
     lambda x, rng: (x["a"] - 3) ** 2 + rng.normal(0, 1 + x["b"]),
@@ -17,7 +16,7 @@ COSTLY = simgym.FunctionProblem(
 )
 
 
-@pytest.mark.parametrize("solver", BUILT_IN)
+@pytest.mark.parametrize("solver", plain_solvers())
 @pytest.mark.parametrize("problem", ["three-stage", "costly"])
 def test_stepping_gives_the_same_run_as_whole_requests(solver, problem):
     problem = COSTLY if problem == "costly" else simgym.make_problem(problem)

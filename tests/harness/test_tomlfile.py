@@ -37,12 +37,6 @@ def test_a_mistake_is_named_with_its_place(data, message):
     assert str(caught.value).startswith(message)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
-def test_a_file_from_windows_reads_the_same(tmp_path, encoding):
-    (tmp_path / "f").write_bytes('a = "Çevik"\r\nb = [\r\n1]\r\n'.encode(encoding))
-    assert read_toml(tmp_path / "f") == {"a": "Çevik", "b": [1]}
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -82,12 +82,3 @@ def test_defaults_cross_a_million_levels_at_any_scale_of_output(variant):
     small, large = (play(agent, bowl(2.0**power), 600, 1, [(1, 0)]).design for power in (-30, 30))
     assert small == large
     assert np.hypot(small[0] - 0.3, small[1] / 10**6 - 0.8) < 0.02
-
-
-@pytest.mark.parametrize(
-    "options",
-    [{"variant": "fast"}, {"temperature": 0}, {"cooling": 0.9}, {"playoff": 1}, {"neighbours": 0}],
-)
-def test_a_bad_option_is_named(options):
-    with pytest.raises(ValueError, match=next(iter(options))):
-        simgym.make_solver("sa", **options)

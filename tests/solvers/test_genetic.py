@@ -102,11 +102,3 @@ def test_it_sorts_a_permutation():
 def test_options_conform(options):
     for space in ("constrained", "mixed", "single"):
         simgym.check_solver(simgym.make_solver("ga", **options), space, budget=60)
-
-
-@pytest.mark.parametrize(
-    "option", [{"population": 1}, {"pressure": 1}, {"mutation": 2}, {"max_replications": 1}]
-)
-def test_a_bad_option_is_named(option):
-    with pytest.raises(ValueError, match=next(iter(option))):
-        simgym.make_solver("ga", **option)

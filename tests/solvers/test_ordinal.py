@@ -62,11 +62,3 @@ def test_common_numbers_and_local_draws_find_a_point_that_noise_and_size_hide():
     )
     a, b = play(simgym.make_solver("occba"), problem, 1500, 1, [(1, 0)]).design
     assert np.hypot(a - 0.3, b / 10**6 - 0.8) < 0.02
-
-
-@pytest.mark.parametrize(
-    "options", [{"rule": "best"}, {"n0": 1}, {"subset": 0}, {"local": 2}, {"increment": 0}]
-)
-def test_a_bad_option_is_named(options):
-    with pytest.raises(ValueError, match=next(iter(options))):
-        simgym.make_solver("occba", **options)

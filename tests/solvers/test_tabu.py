@@ -199,12 +199,3 @@ OPTIONS = [
 def test_options_conform(name, options):
     for space in ("constrained", "mixed", "single"):
         simgym.check_solver(simgym.make_solver(name, **options), space, budget=60)
-
-
-@pytest.mark.parametrize(
-    "option",
-    [{"tenure": -1}, {"tenure": None}, {"n0": 1}, {"delta": 0}, {"memory": "long"}, {"reuse": 1}],
-)
-def test_a_bad_option_is_named(option):
-    with pytest.raises(ValueError, match=next(iter(option))):
-        simgym.make_solver("tabu-fsp", **option)

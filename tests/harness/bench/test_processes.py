@@ -14,7 +14,6 @@ import pytest
 from bench_toys import SPACE, bowl, experiment, exported, fatal, wander
 
 import simgym
-from simgym.cli import main
 from simgym.core.errors import InputError
 from simgym.harness import load_results, run_experiment
 
@@ -66,7 +65,7 @@ def is_running(pid):
         return False
 
 
-def test_after_sigkill_workers_end_and_the_rest_is_resumed(tmp_path, start, monkeypatch, capsys):
+def test_after_sigkill_workers_end_and_the_rest_is_resumed(tmp_path, start, monkeypatch, cli):
     out, file = tmp_path / "out", tmp_path / "e.toml"
     bench = start("simgym", "bench", "e.toml", "--out", "out", "--workers", "2")
     wait_until(lambda: len(logged(tmp_path)) > 12)
@@ -84,9 +83,7 @@ def test_after_sigkill_workers_end_and_the_rest_is_resumed(tmp_path, start, monk
     monkeypatch.setenv("TOY_LOG", str(tmp_path / "log"))
     run_experiment(file, out)
     assert len(logged(tmp_path)) - before == 80 - stored
-    with pytest.raises(SystemExit, match="0"):
-        main(["export", str(out)])
-    assert capsys.readouterr().out == exported(run_experiment(file))
+    assert cli("export", out)[:2] == (0, exported(run_experiment(file)))
     assert [path.name for path in out.iterdir()] == ["results.db"]
 
 

@@ -13,7 +13,6 @@ from markdown_it import MarkdownIt
 from matplotlib.colors import to_rgb
 
 from simgym import FunctionProblem
-from simgym.cli import main
 from simgym.harness import run_experiment, write_report
 from simgym.harness.bench.plan import TextTable
 from simgym.harness.report import formats, tables
@@ -141,31 +140,11 @@ def test_numbers_are_as_precise_as_their_intervals(estimate, text):
 @pytest.mark.parametrize(
     ("solvers", "status"), [('"random"', 0), ('"bench_toys:broken"', 1), ('"radnom"', 2)]
 )
-def test_the_command_and_its_exit_status(tmp_path, capsys, solvers, status):
+def test_the_command_and_its_exit_status(tmp_path, cli, solvers, status):
     (tmp_path / "e.toml").write_text(
         f'budget = 9\nmacroreplications = 1\nproblems = ["bench_toys:bowl"]\nsolvers = [{solvers}]'
     )
-    with pytest.raises(SystemExit) as exit_:
-        main(["bench", str(tmp_path / "e.toml"), "--out", str(tmp_path / "out")])
-    assert exit_.value.code == status
+    found, out, err = cli("bench", tmp_path / "e.toml", "--out", tmp_path / "out")
+    assert found == status
     assert (tmp_path / "out" / "report.html").exists() == (status < 2)
-    assert ["Mean regret", "<no luck>", "did you mean"][status] in "".join(capsys.readouterr())
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["bench", "quik"], "did you mean 'quick'"),
-        (["bench", "lost.toml"], "cannot read lost.toml"),
-        (["bench", "quick", "--workers", "0"], "workers must be"),
-        (["bench", "quick", "--workers", "2", "--scheduler", "x"], "not both"),
-        (["report", "lost"], "no experiment is stored"),
-        (["export", "."], "no experiment is stored"),
-    ],
-)
-def test_mistakes_on_the_command_line(tmp_path, monkeypatch, capsys, arguments, message):
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(SystemExit, match="2"):
-        main(arguments)
-    assert message in capsys.readouterr().err
-    assert list(tmp_path.iterdir()) == []
+    assert ["Mean regret", "<no luck>", "did you mean"][status] in out + err

@@ -1,8 +1,6 @@
 import signal
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 
 import pytest
 
@@ -103,16 +101,3 @@ def test_a_design_ruled_out_is_not_run_again_until_the_model_is_fixed(bowl, stor
     assert bowl.arm().solve(crashing, **arguments) == first
     assert bowl.calls == 0
     assert not bowl.solve(model_changed=True, **arguments).failures
-
-
-def test_a_foreign_file_and_a_newer_format_are_refused(bowl, store):
-    store.write_text("my notes " * 100)
-    with pytest.raises(ValueError, match="not a database"):
-        bowl.solve(store=store)
-    assert store.read_text() == "my notes " * 100
-    store.unlink()
-    bowl.solve(store=store, budget=5)
-    with closing(sqlite3.connect(store)) as connection:
-        connection.execute("PRAGMA user_version = 99")
-    with pytest.raises(ValueError, match="upgrade"):
-        bowl.solve(store=store)

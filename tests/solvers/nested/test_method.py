@@ -154,13 +154,6 @@ def test_the_scale_of_the_output_changes_nothing():
     assert run(2.0**-40) == run(1) == run(2.0**40)
 
 
-@pytest.mark.parametrize("solver", ["np", "np-entropy", "np-two-stage"])
-def test_it_comes_near_the_optimum_of_three_stage(solver):
-    line = simgym.make_problem("three-stage")
-    designs = [simgym.optimize(line, solver=solver, budget=5000, seed=s).design for s in range(3)]
-    assert np.median([line.exact_value(design) for design in designs]) > 5.776 - 0.1
-
-
 def test_it_finds_the_optimum_of_tandem_shop():
     assert simgym.optimize("tandem-shop", solver="np", budget=5000, seed=1).design == (2, 4, 3, 1)
 
