@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simgym.core.checks import check_bool, check_int
+from simgym.core.checks import check_bool, check_field, check_int
 from simgym.core.request import Request, Steps
 from simgym.core.types import Design
 from simgym.solvers.search import Search
@@ -17,7 +17,7 @@ class Peer:
     crn: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "replications", check_int("replications", self.replications, 1))
+        check_field(self, "replications", check_int, 1)
         check_bool("crn", self.crn)
 
     def evaluate(self, design: Design) -> Steps[float]:

@@ -16,8 +16,7 @@ T = TypeVar("T")
 
 def check_int(name: str, value: Any, low: int | None = None, high: int | None = None) -> int:
     """Return `value` as an int, given that it is a whole number in `low..high`."""
-    whole = is_number(value) and (isinstance(value, numbers.Integral) or value % 1 == 0)
-    if whole and (low is None or value >= low) and (high is None or value <= high):
+    if is_whole(value) and (low is None or value >= low) and (high is None or value <= high):
         return int(value)
     raise _refusal(name, value, "a whole number", {"at least": low, "at most": high})
 
@@ -59,6 +58,13 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def check_field(
+    owner: Any, name: str, check: Callable[..., Any], *limits: Any, **named: Any
+) -> None:
+    """Replace a field of a frozen dataclass by `check(name, value, ...)`, its plain form."""
+    object.__setattr__(owner, name, check(name, getattr(owner, name), *limits, **named))
+
+
 def call_with(factory: Callable[..., T], arguments: Mapping[str, Any], kind: str) -> T:
     """Call `factory` with keyword arguments, refusing an unknown one as an unknown `kind`."""
     parameters = inspect.signature(factory).parameters
@@ -78,11 +84,19 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def is_finite(value: Any) -> bool:
+    """Return whether `value` is a finite number, even one too large for a float."""
+    return is_number(value) and bool(-math.inf < value < math.inf)
+
+
+def is_whole(value: Any) -> bool:
+    """Return whether `value` is a whole number, as 5 and 5.0 are."""
+    return type(value) is int or (is_finite(value) and bool(value % 1 == 0))
+
+
 def _refusal(name: str, value: Any, kind: str, bounds: Mapping[str, float | None]) -> InputError:
     limits = " and ".join(
-        f"{words} {bound:,}"
-        for words, bound in bounds.items()
-        if bound is not None and math.isfinite(bound)
+        f"{words} {bound:,}" for words, bound in bounds.items() if is_finite(bound)
     )
     error = InputError if is_number(value) else InputTypeError
     return error(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from operator import le
 from typing import cast
 
 import numpy as np
@@ -107,7 +106,7 @@ class Partition:
     def subregion_of(self, node: Node, levels: Levels) -> Node | None:
         """Return the subregion that holds a design, or None if the surrounding region does."""
         region = node.region
-        if not (all(map(le, region.lows, levels)) and all(map(le, levels, region.highs))):
+        if not region.covers(levels):
             return None
         if node.single:
             return node

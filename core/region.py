@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import le
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,7 +64,11 @@ class Region:
         return orders
 
     def __contains__(self, design: Design) -> bool:
-        return design in self.space and bool(self.holds(self.space.level_array([design]))[0])
+        return design in self.space and self.covers(self.space.levels(design))
+
+    def covers(self, levels: Levels) -> bool:
+        """Return whether the design with these feasible levels lies in the region."""
+        return all(map(le, self.lows, levels)) and all(map(le, levels, self.highs))
 
     def holds(self, levels: IntArray) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
         """Return whether each row of feasible levels lies in the region."""

@@ -1,5 +1,6 @@
 """Names for the types that every part shares."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,9 @@ Design: TypeAlias = tuple[Any, ...]
 
 Levels: TypeAlias = tuple[int, ...]
 """A design with each value replaced by its index, from 0, among its variable's values."""
+
+Progress: TypeAlias = Callable[[float, float], None]
+"""Is called with the work done so far, and its total."""
 
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]

@@ -8,11 +8,11 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from simgym.core.checks import check_int, check_real, is_number
+from simgym.core.checks import check_field, check_int, check_real, is_finite, is_whole
 from simgym.core.errors import InputError, InputTypeError
 
 MAX_MAGNITUDE = 10**15
-"""Bounds an integer's ends and a real's number of steps, so that floats hold them exactly."""
+"""Bounds an integer's ends, so that floats hold them exactly."""
 
 MAX_ITEMS = 10_000
 """The most items of a permutation, and values of a categorical."""
@@ -33,9 +33,8 @@ class Integer:
     high: int
 
     def __post_init__(self) -> None:
-        low = check_int("low", self.low, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-        object.__setattr__(self, "low", low)
-        object.__setattr__(self, "high", check_int("high", self.high, low, MAX_MAGNITUDE))
+        check_field(self, "low", check_int, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        check_field(self, "high", check_int, self.low, MAX_MAGNITUDE)
 
     @property
     def count(self) -> int:
@@ -53,7 +52,7 @@ class Integer:
 
     def level(self, value: Any) -> int | None:
         """Return the level of a value, or None if the variable cannot take it."""
-        if type(value) is not int and not (_is_finite(value) and value % 1 == 0):
+        if type(value) is not int and not is_whole(value):
             return None
         return int(value) - self.low if self.low <= value <= self.high else None
 
@@ -70,10 +69,10 @@ class Real:
     step: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "low", check_real("low", self.low))
-        object.__setattr__(self, "high", check_real("high", self.high, self.low))
+        check_field(self, "low", check_real)
+        check_field(self, "high", check_real, self.low)
         if self.step is not None:
-            object.__setattr__(self, "step", check_real("step", self.step, above=0))
+            check_field(self, "step", check_real, above=0)
         if max(abs(self.low), abs(self.high)) > self._step * 1e12:
             raise InputError(
                 f"step must be at least 1e-12 of the larger bound; got {self._step!r} "
@@ -114,7 +113,7 @@ class Real:
 
     def level(self, value: Any) -> int | None:
         """Return the level of a value, or None if the variable cannot take it."""
-        if type(value) is not float and not _is_finite(value):
+        if type(value) is not float and not is_finite(value):
             return None
         if not self.low - self._step < value < self.high + self._step:
             return None
@@ -176,7 +175,7 @@ class Permutation:
     n: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", check_int("n", self.n, 1, MAX_ITEMS))
+        check_field(self, "n", check_int, 1, MAX_ITEMS)
 
     @property
     def count(self) -> int:
@@ -189,7 +188,7 @@ class Permutation:
 
     def level(self, value: Any) -> int | None:
         """Return the level of an item, or None if there is no such item."""
-        if type(value) is not int and not (_is_finite(value) and value % 1 == 0):
+        if type(value) is not int and not is_whole(value):
             return None
         return int(value) if 0 <= value < self.n else None
 
@@ -198,7 +197,3 @@ class Permutation:
 
 
 Variable: TypeAlias = Integer | Real | Categorical | Permutation
-
-
-def _is_finite(value: Any) -> bool:
-    return is_number(value) and bool(abs(value) < math.inf)

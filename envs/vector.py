@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from simgym.core.checks import check_int
 from simgym.core.errors import InputError
+from simgym.core.streams import check_seed
 from simgym.core.types import FloatArray, IntArray
 from simgym.envs.base import RENDERING, Info, Mask, Observation, check_render_mode, started
 from simgym.envs.scene import Frame, Scene
@@ -69,7 +70,7 @@ class NativeVectorEnv(VectorEnv[Observation, IntArray, Any], ABC):
         if seed is None:
             seed = [None for _ in everyone]
         elif not isinstance(seed, Sequence):
-            seed = [check_int("seed", seed, 0) + i for i in everyone]
+            seed = [check_seed(seed) + i for i in everyone]
         if options and "reset_mask" in options:
             ended, chosen = started(self._ended), np.asarray(options["reset_mask"], dtype=bool)
         else:

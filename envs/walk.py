@@ -2,11 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from operator import le
 
 import numpy as np
 
-from simgym.core.checks import check_bool, check_int
+from simgym.core.checks import check_bool, check_field, check_int
 from simgym.core.partition import Node, Partition, Survey, survey, uniform_points
 from simgym.core.request import Request, Rewards, Steps
 from simgym.core.samples import Samples
@@ -34,7 +33,7 @@ class Sampling:
 
     def __post_init__(self) -> None:
         for name, least in (("parts", 2), ("points", 1), ("replications", 1)):
-            object.__setattr__(self, name, check_int(name, getattr(self, name), least, MAX_POINTS))
+            check_field(self, name, check_int, least, MAX_POINTS)
         check_bool("crn", self.crn)
 
 
@@ -145,8 +144,8 @@ class Walk:
     def place(self, design: Design) -> int:
         """Return the number of the subregion that holds a design, or one past the last."""
         levels, subregions = self.node.region.space.levels(design), self.subregions
-        for i, region in enumerate(sub.region for sub in subregions):
-            if all(map(le, region.lows, levels)) and all(map(le, levels, region.highs)):
+        for i, sub in enumerate(subregions):
+            if sub.region.covers(levels):
                 return i
         return len(subregions)
 

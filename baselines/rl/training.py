@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,12 @@ from simgym.baselines.rl.adapter import as_vec_env
 from simgym.baselines.rl.algorithms import ALGORITHMS, build, fenced
 from simgym.baselines.rl.games import game_of
 from simgym.baselines.rl.policy import MAX_WIDTH, SETTINGS, Policy, Settings
-from simgym.core.checks import call_with, check_choice, check_int, check_real
+from simgym.core.checks import call_with, check_choice, check_field, check_int, check_real
 from simgym.core.errors import InputError, unknown_name
 from simgym.core.loading import load_object
 from simgym.core.problem import Problem
 from simgym.core.streams import check_seed, derive_seed
+from simgym.core.types import Progress
 
 MAX_STEPS = 10**10
 _CURVE_POINTS = 100
@@ -51,8 +52,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, most in (("members", 4096), ("rollout", 4096), ("width", MAX_WIDTH)):
-            object.__setattr__(self, name, check_int(name, getattr(self, name), 2, most))
-        object.__setattr__(self, "epochs", check_int("epochs", self.epochs, 1, 1000))
+            check_field(self, name, check_int, 2, most)
+        check_field(self, "epochs", check_int, 1, 1000)
         check_real("gamma", self.gamma, 0, 1)
         check_real("learning_rate", self.learning_rate, above=0, high=1)
         check_real("entropy", self.entropy, 0)
@@ -93,7 +94,7 @@ def train(
     seed: int = 1,
     arguments: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
-    progress: Callable[[float, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Policy:
     """Train a policy, save it in the folder `out`, and return it.
 
@@ -204,7 +205,7 @@ class _PerLogBudget(VecEnvWrapper):
 class _Recorder(BaseCallback):
     """Keeps the learning curve, as (steps, episodes, their mean return), and the spending."""
 
-    def __init__(self, steps: int, progress: Callable[[float, float], None] | None) -> None:
+    def __init__(self, steps: int, progress: Progress | None) -> None:
         super().__init__()
         self.curve: list[tuple[int, int, float]] = []
         self._steps, self._progress = steps, progress

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from simgym.core.checks import check_int
+from simgym.core.checks import check_field, check_int
 from simgym.core.errors import InputError, InputTypeError
 from simgym.core.problem import Problem
 from simgym.core.types import Design, FloatArray, IntArray, KeyArray, Levels
@@ -33,6 +33,7 @@ class Model(Problem):
 
     _kernel: ClassVar[str | None] = None
     _work_a_draw: ClassVar[int] = 1  # an event list costs far more than its random numbers
+    _check = check_field
 
     @property
     @abstractmethod
@@ -67,10 +68,6 @@ class Model(Problem):
         model = next(cls for cls in type(self).__mro__ if "_arguments" in vars(cls))
         module = importlib.import_module(self._kernel or f"{model.__module__}_kernel")
         return module.run, self._arguments
-
-    def _check(self, name: str, check: Callable[..., Any], *limits: Any, **named: Any) -> None:
-        """Replace a parameter by `check(name, value, ...)`, its checked and plain form."""
-        object.__setattr__(self, name, check(name, getattr(self, name), *limits, **named))
 
     def _check_length(self, *names: str) -> None:
         """Refuse a replication of absurd length, naming the parameters that set it."""

@@ -104,6 +104,7 @@ def test_alignment_probability_in_a_space_too_large_for_a_float():
     assert alignment_probability(10**400, 10**398, 100) == pytest.approx(1 - 0.99**100)
 
 
-def test_alignment_probability_refuses_more_good_designs_than_there_are():
+@pytest.mark.parametrize("digits", [1, 400])
+def test_alignment_probability_refuses_more_good_designs_than_there_are(digits):
     with pytest.raises(ValueError, match="good must"):
-        alignment_probability(10, 11, 3)
+        alignment_probability(10**digits, 10**digits + 1, 3)
