@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from simgym.core.types import Design
+import numpy as np
+
+from simgym.core.types import Design, FloatArray, IntArray
 
 
 class Sample:
@@ -30,6 +32,28 @@ class Sample:
     def deviation(self) -> float:
         """The sample standard deviation."""
         return math.sqrt(self.variance)
+
+
+class Moments:
+    """An array of samples that grow by whole batches (Chan, Golub and LeVeque 1983).
+
+    Attributes:
+        squares: Each sample's sum of squared deviations from its mean.
+    """
+
+    def __init__(self, *shape: int) -> None:
+        self.counts = np.zeros(shape, dtype=np.int64)
+        self.means, self.squares = np.zeros(shape), np.zeros(shape)
+
+    def merge(
+        self, at: tuple[IntArray, ...], sizes: IntArray, means: FloatArray, squares: FloatArray
+    ) -> None:
+        """Take in one batch for each of the distinct samples at these indices."""
+        before, gaps = self.counts[at], means - self.means[at]
+        shares = sizes / (before + sizes)
+        self.counts[at] = before + sizes
+        self.means[at] += gaps * shares
+        self.squares[at] += squares + gaps * before * gaps * shares
 
 
 class Samples(Mapping[Design, Sample]):

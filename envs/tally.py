@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simgym.core.samples import Moments
 from simgym.core.types import FloatArray, IntArray
 from simgym.envs.base import Mask, Observation
 
@@ -26,18 +27,17 @@ class _Standing(NamedTuple):
     z: FloatArray  # infinite for the leader
 
 
-class Tally:
+class Tally(Moments):
     """Counts, means and spending, one row an episode and one column an alternative."""
 
     def __init__(self, members: int, k: int, budget: float, batch: int) -> None:
+        super().__init__(members, k)
         self.budget, self.batch = budget, batch
-        self.counts = np.zeros((members, k), dtype=np.int64)
-        self.means, self._squares = np.zeros((members, k)), np.zeros((members, k))
         self.costs, self.spent = np.ones((members, k)), np.zeros(members)
 
     def clear(self, member: int, costs: list[float]) -> None:
         """Start a member's episode, on alternatives with these costs."""
-        self.counts[member] = self.means[member] = self._squares[member] = self.spent[member] = 0
+        self.counts[member] = self.means[member] = self.squares[member] = self.spent[member] = 0
         self.costs[member] = costs
 
     def affordable(self) -> Mask:
@@ -52,19 +52,12 @@ class Tally:
     def add(
         self, members: IntArray, chosen: IntArray, sizes: IntArray, rewards: FloatArray
     ) -> FloatArray:
-        """Take in the members' batches, laid end to end, and return the mean of each.
-
-        The update is that of Chan, Golub and LeVeque (1983).
-        """
+        """Take in the members' batches, laid end to end, and return the mean of each."""
         owners = np.repeat(np.arange(len(members)), sizes)
         means = np.bincount(owners, rewards, len(members)) / sizes
         squares = np.bincount(owners, (rewards - means[owners]) ** 2, len(members))
         at = members, chosen
-        before, gaps = self.counts[at], means - self.means[at]
-        weights = sizes / (before + sizes)
-        self.counts[at] = before + sizes
-        self.means[at] += gaps * weights
-        self._squares[at] += squares + gaps * (gaps * before) * weights
+        self.merge(at, sizes, means, squares.astype(np.float64, copy=False))
         self.spent[members] = np.minimum(self.spent[members] + sizes * self.costs[at], self.budget)
         return means
 
@@ -109,11 +102,11 @@ class Tally:
         leads[at] = True
         gaps = np.where(tried, self.means[at][:, None] - self.means, 0)
         freedom = self.counts - tried
-        pooled = _row_mean(self._squares) / np.maximum(_row_mean(freedom), 1e-9)
+        pooled = _row_mean(self.squares) / np.maximum(_row_mean(freedom), 1e-9)
         # Until some alternative has varied, only the gaps give a scale.
         pooled = np.where(pooled > 0, pooled, _row_mean(gaps**2))
         pooled[pooled == 0] = 1
-        variances = (self._squares / pooled + _PRIOR_WEIGHT) / (freedom + _PRIOR_WEIGHT)
+        variances = (self.squares / pooled + _PRIOR_WEIGHT) / (freedom + _PRIOR_WEIGHT)
         errors = variances / np.maximum(self.counts, _UNTRIED_COUNT)
         spreads = np.sqrt(errors + errors[at][:, None])
         z = gaps / (spreads * np.sqrt(pooled))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simgym.core.request import Request, Rewards, Steps
+from simgym.core.samples import Moments
 from simgym.core.types import FloatArray, IntArray
 
 _MOST = 2.0**53  # replications of one system: a count that a float still holds exactly
@@ -40,15 +41,14 @@ class Selection:
         return not self.needed
 
 
-class Tally:
+class Tally(Moments):
     """The count, mean and variance of each system's rewards, and the budget that pays for them."""
 
     def __init__(self, designs: Sequence[Any], budget: float, costs: ArrayLike | None) -> None:
         k = len(designs)
+        super().__init__(k)
         self.designs, self.budget, self.spent = designs, budget, 0.0
         self.costs = np.ones(k) if costs is None else np.asarray(costs, dtype=np.float64)
-        self.counts = np.zeros(k, dtype=np.int64)
-        self.means, self._squares = np.zeros(k), np.zeros(k)
 
     @property
     def left(self) -> float:
@@ -58,10 +58,10 @@ class Tally:
     @property
     def variances(self) -> FloatArray:
         """The sample variances; 0 until there are two rewards."""
-        return self._squares / np.maximum(self.counts - 1, 1)
+        return self.squares / np.maximum(self.counts - 1, 1)
 
     def add(self, systems: IntArray, rewards: Sequence[ArrayLike]) -> None:
-        """Take in rewards of distinct systems, at least one each (Chan, Golub and LeVeque 1979)."""
+        """Take in rewards of distinct systems, at least one each."""
         sizes = np.array([np.size(observed) for observed in rewards])
         values, starts = np.concatenate(rewards), np.cumsum(sizes) - sizes
         # Measured from each system's first reward, a constant output has no variance at all.
@@ -69,11 +69,7 @@ class Tally:
         values = values - np.repeat(origins, sizes)
         means = np.add.reduceat(values, starts) / sizes
         squares = np.add.reduceat((values - np.repeat(means, sizes)) ** 2, starts)
-        before, gaps = self.counts[systems], origins + means - self.means[systems]
-        shares = sizes / (before + sizes)
-        self._squares[systems] += squares + gaps * before * gaps * shares
-        self.means[systems] += gaps * shares
-        self.counts[systems] += sizes
+        self.merge((systems,), sizes, origins + means, squares)
 
     def draw(self, systems: IntArray, counts: IntArray, common: bool = False) -> Steps[Rewards]:
         """Run and take in so many replications of each of `systems`; return the rewards."""
@@ -99,7 +95,7 @@ class Tally:
         """Return how many replications each system is short of its target."""
         return np.maximum(np.asarray(targets, dtype=np.float64) - self.counts, 0)
 
-    def result(self, targets: ArrayLike = 0, survivors: ArrayLike | None = None) -> Selection:
+    def result(self, targets: ArrayLike, survivors: ArrayLike | None = None) -> Selection:
         """Select the best of `survivors`. The procedure is finished if `targets` are reached."""
         means = np.where(self.counts > 0, self.means, math.nan)
         kept = np.arange(len(means)) if survivors is None else np.asarray(survivors)
