@@ -1,16 +1,17 @@
 """Random numbers for a vectorised model, where each row is a replication of its own."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simgym.core.errors import InputError
-from simgym.core.streams import replication_keys
+from simgym.core.streams import key_uniforms, replication_keys
 from simgym.core.types import FloatArray, IntArray, KeyArray
 
-Size: TypeAlias = int | tuple[int, ...] | None
+Size: TypeAlias = int | Iterable[int] | None
 
 
 class RowGenerator:
@@ -70,10 +71,10 @@ class RowGenerator:
         rows = len(self._keys)
         if size is None:
             size = np.broadcast_shapes(*map(np.shape, parameters)) or rows
-        shape = size if isinstance(size, tuple) else (int(size),)
-        if shape[0] != rows:
+        shape = tuple(size) if isinstance(size, Iterable) else (int(size),)
+        if shape[:1] != (rows,):
             raise InputError(f"the first axis of a draw must be the {rows} rows; got size {shape}")
         each = math.prod(shape[1:])
         bits = replication_keys(self.seeds[:, None], self._drawn + np.arange(each))
         self._drawn += each
-        return (((bits >> np.uint64(12)) + 0.5) * 2.0**-52).reshape(shape)
+        return key_uniforms(bits).reshape(shape)

@@ -11,7 +11,7 @@ import struct
 import numpy as np
 
 from simgym.core.checks import check_int
-from simgym.core.types import IntArray, KeyArray, Levels
+from simgym.core.types import FloatArray, IntArray, KeyArray, Levels
 
 _MASK = 2**64 - 1
 # SplitMix64's increment and multipliers (Steele, Lea and Flood 2014).
@@ -50,6 +50,11 @@ def replication_keys(streams: KeyArray, replications: IntArray) -> KeyArray:
     z = (z ^ (z >> np.uint64(27))) * np.uint64(_SECOND)
     keys: KeyArray = z ^ (z >> np.uint64(31))
     return keys
+
+
+def key_uniforms(keys: KeyArray) -> FloatArray:
+    """Return a uniform number strictly between 0 and 1 for each key."""
+    return ((keys >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 def _digest(data: bytes) -> int:

@@ -9,7 +9,7 @@ from simgym.core.checks import check_bool, check_choice, check_int
 from simgym.core.errors import InputError, InputTypeError, unknown_name
 from simgym.core.problem import Problem
 from simgym.core.space import Space
-from simgym.core.streams import derive_seed
+from simgym.core.streams import derive_seed, key_uniforms
 from simgym.core.types import Design, FloatArray, IntArray, KeyArray, Levels
 from simgym.core.variables import Real
 from simgym.envs.instances import SPLITS
@@ -35,7 +35,7 @@ class Normal(Problem):
     def replicate(self, levels: IntArray, keys: KeyArray) -> FloatArray:
         from scipy.special import ndtri
 
-        normals = ndtri(((keys >> np.uint64(12)) + 0.5) / 2**52)
+        normals = ndtri(key_uniforms(keys))
         outputs: FloatArray = (levels[:, 0] - _ZERO + levels[:, 1] * normals) * _STEP
         return outputs
 

@@ -56,6 +56,14 @@ def test_draws_follow_their_law_and_are_independent(method, arguments, law):
     assert abs(np.corrcoef(first, second)[0, 1]) < 4 / np.sqrt(4000)
 
 
+def test_a_size_is_any_sequence_that_starts_with_the_rows():
+    keys = np.arange(2, dtype=np.uint64)
+    assert np.array_equal(RowGenerator(keys).random([2, 3]), RowGenerator(keys).random((2, 3)))
+    for size in ((), 3, (3, 2)):
+        with pytest.raises(ValueError, match="must be the 2 rows"):
+            RowGenerator(keys).random(size)
+
+
 def test_a_model_of_the_wrong_form_is_refused():
     with pytest.raises(TypeError, match=r"model\(x, rng\)"):
         FunctionProblem(lambda x: 0, SPACE, maximize=True)
