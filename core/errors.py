@@ -24,6 +24,11 @@ class SimulationError(SimgymError, RuntimeError):
     """A replication failed, or gave something other than a finite number."""
 
 
+def not_finite(design: object, output: float) -> SimulationError:
+    """Return the error for an output that is NaN or infinite."""
+    return SimulationError(f"the model gave {output} for design {design}; it must be finite")
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """Return a message that `name` is no `kind`, with the nearest one and the whole choice."""
     by_lower_case = {choice.lower(): choice for choice in known}

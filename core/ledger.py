@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simgym.core.checks import check_real
-from simgym.core.errors import SimulationError
+from simgym.core.errors import not_finite
 from simgym.core.problem import Problem
 from simgym.core.request import Request, Rewards
 from simgym.core.streams import replication_key, replication_keys, stream
@@ -81,20 +81,11 @@ class Ledger:
             self._accounts[design] = self._by_levels[levels] = account
         return account
 
-    def draw(self, account: Account, common: int | None = None) -> float | None:
-        """Run one replication and return its raw output, or None if it cannot be paid for.
+    def key(self, account: Account, common: int | None) -> int | None:
+        """Return the key of a design's next replication, or None if it cannot be paid for.
 
         `common` is the number of the common replication to use in place of the design's own.
         """
-        key = self.key(account, common)
-        if key is None:
-            return None
-        output = self.problem.replicate_one(account.levels, key)
-        self.enter(account, common, output)
-        return output
-
-    def key(self, account: Account, common: int | None) -> int | None:
-        """Return the key of a design's next replication, or None if it cannot be paid for."""
         if self._refused or self.spent + account.cost > self.budget:
             self._refused = True
             return None
@@ -105,7 +96,7 @@ class Ledger:
     def enter(self, account: Account, common: int | None, output: float) -> None:
         """Charge and record the replication that `key` allowed."""
         if not math.isfinite(output):
-            raise _not_finite(account.design, output)
+            raise not_finite(account.design, output)
         if common is None:
             account.drawn += 1
         else:
@@ -158,7 +149,7 @@ class Ledger:
                 _, spent = self._afford([account.cost for account in ran])
             if not np.isfinite(outputs).all():
                 i = int(np.isfinite(outputs).argmin())
-                raise _not_finite(ran[i].design, outputs[i])
+                raise not_finite(ran[i].design, outputs[i])
             self.designs += [account.design for account in ran]
             self.outputs += outputs.tolist()
         self.spent, self._refused = spent, self._refused or refused
@@ -195,7 +186,3 @@ def _take_numbers(accounts: list[Account]) -> IntArray:
         numbers.append(account.drawn)
         account.drawn += 1
     return np.array(numbers, dtype=np.int64)
-
-
-def _not_finite(design: Design, output: float) -> SimulationError:
-    return SimulationError(f"the model gave {output} for design {design}; it must be finite")

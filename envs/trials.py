@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simgym.core.checks import check_choice, check_int, check_real
-from simgym.core.errors import SimulationError
+from simgym.core.errors import not_finite
 from simgym.core.ledger import check_budget
 from simgym.core.problem import Problem
 from simgym.core.streams import replication_keys
@@ -118,8 +118,7 @@ class Trials:
         outputs = replicate_together(self._problems[members], sizes, self._levels[at], keys)
         if not np.isfinite(outputs).all():
             i = int(np.isfinite(outputs).argmin())
-            design = self.designs[at[0][i]][at[1][i]]
-            raise SimulationError(f"the model gave {outputs[i]} for design {design}")
+            raise not_finite(self.designs[at[0][i]][at[1][i]], outputs[i])
         return self._sign * outputs
 
     def _value(self, member: int, alternative: int) -> float:

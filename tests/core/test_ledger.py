@@ -98,9 +98,17 @@ def test_a_bad_request_costs_nothing(request_, message):
     assert ledger.spent == 0
 
 
-def test_free_replications_and_nan_are_refused():
+def test_free_replications_are_refused():
     with pytest.raises(ValueError, match="cost of design"):
         Ledger(problem(cost=lambda x: 0), 7, seed=1).run(Request([(1,)]))
-    broken = FunctionProblem(lambda x, rng: math.nan, SPACE, maximize=True)
-    with pytest.raises(SimulationError, match="nan"):
-        Ledger(broken, 7, seed=1).run(Request([(1,)]))
+
+
+@pytest.mark.parametrize("vectorized", [False, True], ids=["by the problem", "by the ledger"])
+def test_nan_is_refused_and_costs_nothing(vectorized):
+    broken = FunctionProblem(
+        lambda x, rng: x["x"] * math.nan, SPACE, maximize=True, vectorized=vectorized
+    )
+    ledger = Ledger(broken, 7, seed=1)
+    with pytest.raises(SimulationError, match="gave nan"):
+        ledger.run(Request([(1,)]))
+    assert ledger.spent == 0

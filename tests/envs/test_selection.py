@@ -112,8 +112,12 @@ def test_training_and_test_alternatives_differ_for_one_seed():
     assert train.recommend() != test.recommend()
 
 
-def test_a_failed_replication_names_its_design():
-    env = SelectionEnv(FunctionProblem(lambda x, rng: math.nan, THREE, maximize=True))
+@pytest.mark.parametrize("vectorized", [False, True], ids=["by the problem", "by the environment"])
+def test_a_failed_replication_names_its_design(vectorized):
+    broken = FunctionProblem(
+        lambda x, rng: x["i"] * math.nan, THREE, maximize=True, vectorized=vectorized
+    )
+    env = SelectionEnv(broken)
     env.reset()
     with pytest.raises(SimulationError, match=r"\(2,\)"):
         env.step(2)
