@@ -25,9 +25,9 @@ _Shift: TypeAlias = tuple[tuple[int, int], ...]
 def neighbours(
     space: Space,
     levels: Levels,
-    step: int | Sequence[int] = 1,
-    limit: int | None = None,
-    rng: np.random.Generator | None = None,
+    step: int | Sequence[int],
+    limit: int | None,
+    rng: np.random.Generator | None,
 ) -> list[Levels]:
     """Return the levels of the feasible neighbours; see `Space.neighbours`."""
     steps = tuple(step) if isinstance(step, Sequence | np.ndarray) else (step,) * len(levels)

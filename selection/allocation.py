@@ -45,11 +45,11 @@ def allocation(
 
 
 def equal(
-    designs: Sequence[Any], budget: float, *, crn: bool = True, costs: ArrayLike | None = None
+    designs: Sequence[Any], budget: float, *, costs: ArrayLike | None = None
 ) -> Steps[Selection]:
     """Give every design the same number of replications, as many as the budget pays for."""
     tally = Tally(designs, budget, costs)
-    yield from tally.fill(max(1, budget // tally.costs.sum()), crn)
+    yield from tally.fill(max(1, budget // tally.costs.sum()), common=True)
     return tally.result(1)
 
 

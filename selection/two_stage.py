@@ -43,16 +43,15 @@ def nelson_matejcik(
     confidence: float = 0.95,
     n0: int = 10,
     *,
-    crn: bool = True,
     budget: float = math.inf,
     costs: ArrayLike | None = None,
 ) -> Steps[Selection]:
     """Nelson and Matejcik's (1995) procedure: one sample size for all, which CRN makes smaller."""
     tally, g = Tally(designs, budget, costs), nelson_matejcik_constant(len(designs), confidence, n0)
-    rewards = yield from tally.fill(n0, crn)
+    rewards = yield from tally.fill(n0, common=True)
     target = _sizes(g, nelson_matejcik_variance(rewards), delta, n0)
     if tally.counts.min() == n0:
-        yield from tally.fill(target, crn)
+        yield from tally.fill(target, common=True)
     return tally.result(target)
 
 

@@ -17,7 +17,7 @@ MAX_THREADS = 1024
 # In draws of a random number: a piece repays waking a thread, and ends soon after Ctrl-C.
 _LEAST_PIECE, _MOST_PIECE = 1_000_000, 20_000_000
 _PIECES_A_THREAD = 8
-_SHARED_ROWS = 64
+_SHARED_ROWS = 64  # the kernels' LANES, whose module would load Numba
 
 _chosen: int | None = None
 

@@ -16,6 +16,7 @@ from simgym.envs.kernels.flow_plan import FLOW_KERNEL, Station, flow_arguments
 from simgym.envs.kernels.model import check_list
 from simgym.envs.models.line import Line
 from simgym.envs.models.line_chains import FlowChain
+from simgym.envs.models.parameters import LEAST, MOST
 
 
 @dataclass(frozen=True)
@@ -64,17 +65,17 @@ class ProductionLine(Line):
     _kernel = FLOW_KERNEL
 
     def __post_init__(self) -> None:
-        self._check("service_means", check_list, range(2, 51), check_real, 1e-9, 1e9)
-        self._check("failure_scales", check_list, range(1, 101), check_real, 1e-9, 1e9)
+        self._check("service_means", check_list, range(2, 51), check_real, LEAST, 1e9)
+        self._check("failure_scales", check_list, range(1, 101), check_real, LEAST, 1e9)
         stations = len(self.service_means)
         self._check("failing_stations", check_list, range(1, 51), check_int, 1, stations)
         self._check("max_machines", check_int, 1, 100)
         self._check("max_buffer", check_int, 1, 1000)
         self._check("breakdowns", check_bool)
         for name in ("service_scale", "hours", "repair_scale"):
-            self._check(name, check_real, 1e-9, 1e9)
+            self._check(name, check_real, LEAST, 1e9)
         for name in ("warmup_hours", "price", "machine_cost", "buffer_cost"):
-            self._check(name, check_real, 0, 1e12)
+            self._check(name, check_real, 0, MOST)
         for name in ("failure_shape", "repair_shape"):
             self._check(name, check_real, 0.01, 1000)
         wear = ["failure_scales"] if self.breakdowns else []

@@ -11,6 +11,7 @@ from simgym.core.types import Design
 from simgym.core.variables import Integer
 from simgym.envs.kernels.flow_plan import FLOW_KERNEL, Station, flow_arguments
 from simgym.envs.kernels.model import Model, check_list
+from simgym.envs.models.parameters import LEAST, MOST
 from simgym.envs.models.tandem_shop_theory import best_allocation, finished
 
 
@@ -42,12 +43,12 @@ class TandemShop(Model):
     _kernel = FLOW_KERNEL
 
     def __post_init__(self) -> None:
-        self._check("service_means", check_list, range(1, 51), check_real, 1e-9, 1e9)
+        self._check("service_means", check_list, range(1, 51), check_real, LEAST, 1e9)
         self._check("max_machines", check_int, 1, 100)
         for name in ("arrival_rate", "hours"):
-            self._check(name, check_real, 1e-9, 1e9)
+            self._check(name, check_real, LEAST, 1e9)
         for name in ("price", "machine_cost"):
-            self._check(name, check_real, 0, 1e12)
+            self._check(name, check_real, 0, MOST)
         self._check_length("arrival_rate", "hours")
 
     @cached_property
