@@ -1,7 +1,6 @@
-import math
-
 import numpy as np
 import pytest
+from systems import margin
 
 from simgym.baselines import Allocator
 from simgym.envs import SelectionEnv, SelectionVectorEnv
@@ -20,8 +19,8 @@ def test_correct_selection_is_as_published(method, published):
     for _ in range(110):
         observations, _, ended, _, info = env.step(policy.act(observations))
     assert ended.all()
-    error = math.sqrt(published * (1 - published) / EPISODES)
-    assert (info["selected"] == 0).mean() == pytest.approx(published, abs=3 * error)
+    correct = (info["selected"] == 0).mean()
+    assert correct == pytest.approx(published, abs=margin(published, EPISODES))
 
 
 @pytest.mark.parametrize(("method", "ratio"), [("equal", 1), ("ocba", 2), ("occba", 6)])

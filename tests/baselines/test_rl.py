@@ -12,7 +12,6 @@ import pytest
 import simgym
 from simgym import FunctionProblem, Integer, Space
 from simgym.baselines import Allocator
-from simgym.cli import main
 from simgym.envs.walk import BEST_INDEX
 from simgym.harness.conformance import SPACES
 from simgym.harness.runner import play
@@ -249,18 +248,12 @@ def test_a_damaged_policy_is_refused(policies, tmp_path, change, message):
         load_policy(tmp_path)
 
 
-def run_command(capsys, *arguments):
-    with pytest.raises(SystemExit) as exit_:
-        main([str(argument) for argument in arguments])
-    return exit_.value.code, "".join(capsys.readouterr())
-
-
-def test_the_command_trains_and_never_overwrites(tmp_path, capsys):
+def test_the_command_trains_and_never_overwrites(tmp_path, cli):
     command = "train a2c --env simgym/Selection-v0 --steps 8 --set k=3 --option members=2 --out"
-    assert run_command(capsys, *command.split(), tmp_path)[0] == 0
+    assert cli(*command.split(), tmp_path)[0] == 0
     saved = load_policy(tmp_path)
     assert (saved.settings.arguments["k"], saved.settings.options["members"]) == (3, 2)
-    status, said = run_command(capsys, *command.split(), tmp_path, "--seed", 2)
+    status, _, said = cli(*command.split(), tmp_path, "--seed", 2)
     assert (status, "already holds a policy" in said) == (2, True)
     assert load_policy(tmp_path).fingerprint == saved.fingerprint
 
@@ -276,13 +269,13 @@ def test_the_command_trains_and_never_overwrites(tmp_path, capsys):
         ("ppo --env Partition-v0 --set problem=engine-line", "optimum is known"),
     ],
 )
-def test_the_command_names_a_mistake(command, message, tmp_path, capsys):
-    status, said = run_command(capsys, "train", *command.split(), "--steps", 8, "--out", tmp_path)
+def test_the_command_names_a_mistake(command, message, tmp_path, cli):
+    status, _, said = cli("train", *command.split(), "--steps", 8, "--out", tmp_path)
     assert (status, message in said) == (2, True)
     assert not any(tmp_path.iterdir())
 
 
-def test_the_suite_compares_everything_and_keeps_its_policies(tmp_path, capsys, monkeypatch):
+def test_the_suite_compares_everything_and_keeps_its_policies(tmp_path, cli, monkeypatch):
     for name, value in (
         ("EPISODES", 4),
         ("MACROREPLICATIONS", 2),
@@ -294,9 +287,9 @@ def test_the_suite_compares_everything_and_keeps_its_policies(tmp_path, capsys, 
         "train",
         lambda algorithm, env, _, out, **more: train(algorithm, env, 1, out, options=TINY, **more),
     )
-    status, said = run_command(capsys, "bench", "rl", "--out", tmp_path, "--workers", 1)
+    status, said, _ = cli("bench", "rl", "--out", tmp_path, "--workers", 1)
     assert status == 0
     for name in ("equal", "ocba", "occba", "random moves", "greedy NP", "pretrained", "online"):
         assert name in said
     monkeypatch.delattr(rl_suite, "train")
-    assert run_command(capsys, "bench", "rl", "--out", tmp_path, "--workers", 1)[0] == 0
+    assert cli("bench", "rl", "--out", tmp_path, "--workers", 1)[0] == 0

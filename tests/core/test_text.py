@@ -23,6 +23,10 @@ def test_a_code_page_is_read_only_when_one_is_named(tmp_path):
 
 def test_unusable_files_are_explained(tmp_path):
     (tmp_path / "file").write_bytes(b"PK\3\4\0 not text at all")
-    for name, limit, message in [("file", 5, "limit"), ("file", 99, "not a text"), ("no", 5, "no")]:
+    for name, limit, message in [
+        ("file", 5, "limit"),
+        ("file", 99, "not a text"),
+        ("absent", 5, "cannot read"),
+    ]:
         with pytest.raises(ValueError, match=message):
             read_text(tmp_path / name, limit)

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def normal_systems(means, deviations, rng, correlation=0.0):
+def normal_systems(means, deviations, rng, correlation=0.0, block=64):
     """Return sample(i, n) for normal systems whose j-th observations are correlated."""
     deviations = np.broadcast_to(deviations, len(means))
     taken, table = [0] * len(means), np.empty((len(means), 0))
@@ -11,7 +11,7 @@ def normal_systems(means, deviations, rng, correlation=0.0):
     def sample(i, n):
         nonlocal table
         while taken[i] + n > table.shape[1]:
-            more = max(64, table.shape[1])
+            more = max(block, table.shape[1])
             own, shared = rng.standard_normal((len(means), more)), rng.standard_normal(more)
             noise = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * shared
             table = np.hstack([table, np.c_[means] + np.c_[deviations] * noise])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from agreement import assert_mean
 from scipy.stats import poisson
 
 from simgym.envs.catalogue import make_problem
@@ -45,9 +46,8 @@ def test_the_formula_agrees_with_the_transient_chain(means, machines, sizes, tol
 def test_overloaded_designs_agree_with_simulation():
     shop = make_problem("tandem-shop")
     designs = [(1, 1, 1, 1), (1, 4, 3, 1), (2, 3, 2, 1), (8, 3, 8, 8), (8, 8, 1, 1), (1, 3, 2, 1)]
-    outputs = shop.simulate(designs, 3000)
-    errors = outputs.mean(axis=1) - [shop.exact_value(design) for design in designs]
-    assert (abs(errors) < 4 * outputs.std(axis=1) / 3000**0.5).all()
+    for design, outputs in zip(designs, shop.simulate(designs, 3000), strict=True):
+        assert_mean(outputs, shop.exact_value(design))
 
 
 def test_three_equally_slow_stations_have_no_value():

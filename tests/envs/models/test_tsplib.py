@@ -1,19 +1,16 @@
 import contextlib
 import csv
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tsplib_files import TSPLIB, needs_tsplib
 
 from simgym import make_problem
 from simgym.core.errors import InputError
 from simgym.envs.models.tsplib import read_cities, read_tour
-
-LIBRARY = Path(__file__).parents[4] / "shared" / "tsplib"
-needs_library = pytest.mark.skipif(not LIBRARY.is_dir(), reason="TSPLIB's files are not here")
 
 SQUARE = """NAME : Köln
 COMMENT : four cities: one SECTION of a map
@@ -42,25 +39,25 @@ def save(tmp_path_factory):
     return save
 
 
-@needs_library
+@needs_tsplib
 def test_published_lengths():
-    with (LIBRARY / "optima.csv").open() as file:
+    with (TSPLIB / "optima.csv").open() as file:
         optima = {row["name"]: int(row["optimum"]) for row in csv.DictReader(file)}
     assert len(optima) == 11
     for name, optimum in optima.items():
-        problem, tour = make_problem("tsp", file=LIBRARY / f"{name}.tsp"), f"{name}.opt.tour"
-        if (LIBRARY / tour).exists():
-            assert problem.exact_value(read_tour(LIBRARY / tour)) == optimum
+        problem, tour = make_problem("tsp", file=TSPLIB / f"{name}.tsp"), f"{name}.opt.tour"
+        if (TSPLIB / tour).exists():
+            assert problem.exact_value(read_tour(TSPLIB / tour)) == optimum
         if problem.cities < 30:
             assert problem.optimum.value == optimum
         # Half the two shortest roads of every city bound a tour from below, and not loosely.
         assert 0.6 < np.sort(problem.hints.distances)[:, 1:3].sum() / 2 / optimum <= 1
 
 
-@needs_library
+@needs_tsplib
 def test_fixed_edges_are_refused():
     with pytest.raises(InputError, match="FIXED_EDGES_SECTION is not supported"):
-        read_cities(LIBRARY / "linhp318.tsp")
+        read_cities(TSPLIB / "linhp318.tsp")
 
 
 @pytest.mark.parametrize(
