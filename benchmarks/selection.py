@@ -3,27 +3,19 @@
 import sys
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 
 from simgym.selection import select
 
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+from systems import normal_systems
+
 
 def slippage(k, deviations, correlation, rng):
     """Return sample(i, n) for normal systems of which system 0 leads all others by 1."""
-    taken, table = [0] * k, np.empty((k, 0))
-
-    def sample(i, n):
-        nonlocal table
-        while taken[i] + n > table.shape[1]:
-            more = max(128, table.shape[1])
-            noise = np.sqrt(1 - correlation) * rng.standard_normal((k, more))
-            noise += np.sqrt(correlation) * rng.standard_normal(more)
-            table = np.hstack([table, np.eye(k, 1) + deviations[:, None] * noise])
-        taken[i] += n
-        return table[i, taken[i] - n : taken[i]]
-
-    return sample
+    return normal_systems(np.eye(1, k)[0], deviations, rng, correlation, block=128)
 
 
 def guarantees(runs=1000):

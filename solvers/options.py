@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from simgym.core.checks import check_int
+from simgym.core.checks import check_field, check_int
 
 
 def settle_int(options: Any, name: str, low: int, high: int = 10**9) -> None:
     """Check a field of a frozen dataclass, and store 5.0 as 5. A default of None may stay."""
-    value = getattr(options, name)
-    if value is not None or getattr(type(options), name) is not None:
-        object.__setattr__(options, name, check_int(name, value, low, high))
+    if getattr(options, name) is not None or getattr(type(options), name) is not None:
+        check_field(options, name, check_int, low, high)

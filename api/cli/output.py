@@ -3,14 +3,15 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rich import box
+from rich import box, progress
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
+
+from simgym.core.types import Progress
 
 
 def console(stderr: bool = False) -> Console:
@@ -46,15 +47,15 @@ def _finite(value: Any) -> Any:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
+def progress_bar(label: str) -> Iterator[Progress]:
     """Show a bar while the block runs, and give it a function to call with (done, total)."""
-    with Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
+    with progress.Progress(
+        *progress.Progress.get_default_columns(),
+        progress.MofNCompleteColumn(),
         console=console(stderr=True),
         disable=not sys.stderr.isatty(),
         transient=True,
         redirect_stdout=False,
-    ) as progress:
-        task = progress.add_task(label, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

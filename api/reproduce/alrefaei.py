@@ -13,11 +13,11 @@ import numpy as np
 from simgym.core.intervals import mean_interval
 from simgym.core.problem import Problem
 from simgym.core.streams import derive_seed
-from simgym.core.types import Design, FloatArray
+from simgym.core.types import Design, FloatArray, Progress
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import play
-from simgym.reproduce.finding import Finding, Progress, is_positive
+from simgym.reproduce.finding import Finding, is_positive
 from simgym.selection import alignment_probability
 
 _SCORING_REPLICATIONS = 100

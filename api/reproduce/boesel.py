@@ -7,13 +7,13 @@ import numpy as np
 
 from simgym.core.intervals import mean_interval
 from simgym.core.problem import Problem
-from simgym.core.types import Design
+from simgym.core.types import Design, Progress
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.report.statistics import wilson_interval
 from simgym.harness.runner import play
 from simgym.optimization import optimize
-from simgym.reproduce.finding import Finding, Progress
+from simgym.reproduce.finding import Finding
 
 _DELTA, _CONFIDENCE = 10, 0.9
 _SMALLEST, _LARGEST = (2, 2, 2, 2), (36, 60, 36, 60)

@@ -8,12 +8,12 @@ import numpy as np
 from simgym.core.intervals import mean_interval
 from simgym.core.ledger import MAX_BUDGET
 from simgym.core.problem import Problem
-from simgym.core.types import Design, FloatArray, IntArray, KeyArray
+from simgym.core.types import Design, FloatArray, IntArray, KeyArray, Progress
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import Run, play
 from simgym.reproduce.cevik_experiments import EXPERIMENTS, Experiment
-from simgym.reproduce.finding import Finding, Progress, estimate
+from simgym.reproduce.finding import Finding, estimate
 
 _SHARED = {"step": 1, "scan": "whole", "tenure": 5, "confidence": 0.95, "finish": "none"}
 _ITERATIONS, _THESIS_REPLICATIONS = 30, 100

@@ -10,11 +10,11 @@ from scipy import stats
 
 from simgym.core.problem import Problem
 from simgym.core.streams import derive_seed
-from simgym.core.types import FloatArray
+from simgym.core.types import FloatArray, Progress
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import play
-from simgym.reproduce.finding import Finding, Progress, estimate
+from simgym.reproduce.finding import Finding, estimate
 from simgym.selection.two_stage import nelson_matejcik_variance
 from simgym.solvers.nested.entropy import overlap, points_needed
 from simgym.solvers.nested.ordering import entropies, entropy

@@ -1,17 +1,12 @@
 """One published figure or claim, beside ours."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simgym.core.intervals import mean_interval
-
-Progress: TypeAlias = Callable[[float, float], None]
-"""Is called with (done, total) as a paper's experiments go on."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ import unicodedata
 from importlib import import_module
 
 from simgym.core.errors import InputError, unknown_name
-from simgym.reproduce.finding import Finding, Progress
+from simgym.core.types import Progress
+from simgym.reproduce.finding import Finding
 
 # Each name is a module here, with a function reproduce(full, progress).
 PAPERS = {

@@ -12,11 +12,11 @@ import numpy as np
 
 from simgym.core.intervals import mean_interval
 from simgym.core.problem import Problem
-from simgym.core.types import FloatArray
+from simgym.core.types import FloatArray, Progress
 from simgym.envs.catalogue import make_problem
 from simgym.harness.registry import make_solver
 from simgym.harness.runner import Run, play
-from simgym.reproduce.finding import Finding, Progress, is_positive
+from simgym.reproduce.finding import Finding, is_positive
 
 SETTINGS = {
     "points_per_region": 2,

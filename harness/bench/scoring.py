@@ -5,7 +5,7 @@ import math
 import statistics
 from typing import NamedTuple
 
-from simgym.core.errors import SimulationError
+from simgym.core.errors import not_finite
 from simgym.core.problem import Optimum, Problem
 from simgym.core.streams import derive_seed
 from simgym.core.types import Design
@@ -64,5 +64,5 @@ class Scorer:
     def _simulate(self, design: Design, replications: int) -> float:
         mean = float(self.problem.simulate([design], replications, self._seed).mean())
         if not math.isfinite(mean):
-            raise SimulationError(f"the model gave {mean} for design {design}; it must be finite")
+            raise not_finite(design, mean)
         return mean

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from simgym.core.loading import import_extra
+from simgym.core.types import Progress
 from simgym.envs.catalogue import list_problems
 from simgym.harness.bench.plan import TextTable
 from simgym.harness.registry import plain_solvers
 
-Stages: TypeAlias = Callable[[str], AbstractContextManager[Callable[[float, float], None]]]
+Stages: TypeAlias = Callable[[str], AbstractContextManager[Progress]]
 """Given a stage's label, a block in which to report (done, total)."""
 
 Suite: TypeAlias = tuple[dict[str, Any], Sequence[TextTable]]

@@ -1,13 +1,13 @@
 import math
 from collections import Counter, defaultdict
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from tsplib_files import TSPLIB, needs_tsplib
 
 import simgym
 from simgym import Integer, Permutation, Space
@@ -18,7 +18,6 @@ from simgym.solvers.nested.inheritance import Inheritance
 from simgym.solvers.nested.sampling import Skewed
 from simgym.solvers.nested.tours import Tours
 
-TSPLIB = Path(__file__).parents[4] / "shared" / "tsplib"
 SHOP = Space(dict.fromkeys("abc", Integer(1, 6)), ["a + b + c == 8"])
 seeds = st.integers(0, 2**32)
 
@@ -139,7 +138,7 @@ def test_hints_can_be_ignored():
     assert informed < 1.02 * tsp.optimum.value < blind
 
 
-@pytest.mark.skipif(not TSPLIB.is_dir(), reason="the TSPLIB files are not here")
+@needs_tsplib
 @pytest.mark.parametrize(("name", "shortest"), [("berlin52", 7542), ("eil51", 426)])
 def test_two_opt_comes_within_three_percent(name, shortest):
     tsp = simgym.make_problem("tsp", file=TSPLIB / f"{name}.tsp")
