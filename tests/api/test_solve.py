@@ -1,12 +1,11 @@
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 
 from simgym.harness.registry import plain_solvers
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+STUDY = 'direction = "minimize"\nbudget = 9\nvariables.n = { low = 1, high = 2 }'
 
 
 def test_a_built_in_problem_reports_its_regret(cli):
@@ -25,20 +24,23 @@ def test_every_solver_ends_near_the_optimum_of_three_stage(cli, solver):
     assert values[1] > 5.776 - 0.1
 
 
-def test_the_simpy_example(cli, tmp_path):
-    study = EXAMPLES / "clinic" / "study.toml"
-    status, out, _ = cli("solve", study, "--budget", 100, "--history", tmp_path / "h.csv")
+def test_a_study_files_own_design_heads_the_history(cli, tmp_path):
+    (tmp_path / "m.py").write_text("def f(x, rng): return x['n'] + rng.normal()")
+    (tmp_path / "s.toml").write_text(f'function = "m:f"\ninitial = [[2]]\n{STUDY}')
+    status, out, _ = cli("solve", tmp_path / "s.toml", "--history", tmp_path / "h.csv")
     assert (status, out.split()[:1]) == (0, ["design"])
-    assert "1,initial,5,1.0,in-order," in (tmp_path / "h.csv").read_text()
+    assert "\n1,initial,2," in (tmp_path / "h.csv").read_text()
 
 
-@pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
-def test_the_external_program_example(cli):
-    study = EXAMPLES / "program" / "study.toml"
-    status, out, _ = cli("solve", study, "--budget", 300, "--delta", 500, "--json")
+@pytest.mark.skipif(not shutil.which("sh"), reason="needs sh")
+def test_flags_override_the_file_and_a_program_gets_its_guarantee(cli, tmp_path):
+    command = 'command = ["sh", "-c", "echo $((100 * {n} + {seed} % 10))"]'
+    (tmp_path / "s.toml").write_text(f"{command}\n{STUDY}")
+    status, out, _ = cli("solve", tmp_path / "s.toml", "--budget", 150, "--delta", 5, "--json")
     found = json.loads(out)
     assert (status, found["regret"], found["guarantee"]["met"]) == (0, None, True)
-    assert found["mean"] > 3000
+    assert found["design"] == [1]
+    assert 100 < found["mean"] < 109
 
 
 @pytest.mark.parametrize(
@@ -51,9 +53,7 @@ def test_the_external_program_example(cli):
 )
 def test_exit_statuses(cli, tmp_path, body, status, said):
     (tmp_path / "m.py").write_text(f"def f(x, rng): {body}")
-    (tmp_path / "s.toml").write_text(
-        'function = "m:f"\ndirection = "minimize"\nbudget = 9\nvariables.n = { low = 1, high = 2 }'
-    )
+    (tmp_path / "s.toml").write_text(f'function = "m:f"\n{STUDY}')
     found, out, err = cli("solve", tmp_path / "s.toml", "--json")
     assert found == status
     assert said in err

@@ -114,8 +114,3 @@ def test_examples_are_short_and_run(name, capsys):
     printed = capsys.readouterr().out
     assert "Ranking" in printed
     assert "failed" not in printed
-
-
-def test_the_example_file_names_both_by_module():
-    results = run_experiment(EXAMPLES / "experiment.toml")
-    assert (len(results.runs), results.failures) == (2 * 2 * 3 * 10, {})
