@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint
+.PHONY: demo test examples lint
 
 demo: $(VENV)/.base
 	$(BIN)/simgym bench quick
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+examples: $(VENV)/.dev
+	$(PYTEST) tests/examples.py
 
 # mypy cannot follow the mapping of folders into one package, so it checks a built copy.
 lint: $(VENV)/.dev

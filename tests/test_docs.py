@@ -1,32 +1,212 @@
-"""Runs the manual: each page's Python blocks, in order, as one script in an empty folder."""
+"""What can be checked of the manual by reading it. examples.py runs it."""
 
+import importlib
+import inspect
 import re
-import subprocess
-import sys
-from pathlib import Path
+import shlex
+import tomllib
+from itertools import pairwise
+from urllib.parse import unquote
 
 import pytest
+from manual import PAGES, ROOT, blocks, is_exempt, run_page, tokens
+from typer.main import get_command
 
-ROOT = Path(__file__).parent.parent
-PAGES = {
-    page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8")
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-}
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+import simgym
+from simgym.cli import app
+from simgym.envs.catalogue import problem_class
+from simgym.harness.bench.experiment import check_experiment
+from simgym.harness.bench.suites import SUITES
+from simgym.harness.registry import extra_of, solver_class
+from simgym.reproduce.papers import find_paper
+
+COMMANDS = get_command(app).commands
+COMMAND = re.compile(r"(simgym|python3?|pip|make|dask) |\.ci/run")
+PACKAGES = ["", ".envs", ".selection", ".solvers", ".harness", ".baselines", ".baselines.rl"]
 
 
-@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if BLOCK.search(text)])
-def test_examples_run(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(BLOCK.findall(PAGES[page])), encoding="utf-8")
-    done = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+def read(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+def inline(page):
+    return [child for token in tokens(page) for child in token.children or ()]
+
+
+def spans(page):
+    return [child.content for child in inline(page) if child.type == "code_inline"]
+
+
+def names(page):
+    return set(re.findall(r"\w+", " ".join(spans(page))))
+
+
+def links(page):
+    """Return the file and the anchor of each link and image that stays in the repository."""
+    path, children = ROOT / page, inline(page)
+    targets = filter(None, (child.attrs.get("href", child.attrs.get("src")) for child in children))
+    parts = (unquote(target).partition("#") for target in targets if "://" not in target)
+    return [((path.parent / file).resolve() if file else path, anchor) for file, _, anchor in parts]
+
+
+def anchors(page):
+    headings = (b for a, b in pairwise(tokens(page)) if a.type == "heading_open")
+    return {re.sub(r"[^\w -]", "", one.content.lower()).replace(" ", "-") for one in headings}
+
+
+def flags(command):
+    return {flag for one in COMMANDS[command].params for flag in one.opts if flag.startswith("--")}
 
 
 def test_links_lead_somewhere():
     broken = [
-        (page, target)
-        for page, text in PAGES.items()
-        for target in re.findall(r"\]\(([^)#\s]+)", re.sub(r"(?s)```.*?```", "", text))
-        if "://" not in target and not ((ROOT / page).parent / target).exists()
+        (page, file.name, anchor)
+        for page in PAGES
+        for file, anchor in links(page)
+        if not file.exists() or (anchor and anchor not in anchors(file))
     ]
     assert broken == []
+
+
+def test_every_page_can_be_reached():
+    linked = {file for page in ("README.md", "docs/models.md") for file, _ in links(page)}
+    assert [page for page in PAGES[1:] if ROOT / page not in linked] == []
+
+
+def test_prose_fits_100_columns():
+    wide = [
+        (page, line)
+        for page in PAGES
+        for line in re.sub(r"(?s)```text.*?```", "", read(page)).splitlines()
+        if len(line) > 100 and not line.startswith("|")
+    ]
+    assert wide == []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_public_names_are_listed(package):
+    public = importlib.import_module(f"simgym{package}").__all__
+    assert set(public) - names("docs/api.md") == set()
+
+
+def test_each_command_has_its_flags_listed():
+    sections = re.findall(r"(?ms)^## `simgym (\w+)`\n(.*?)(?=^## |\Z)", read("docs/cli.md"))
+    listed = {name: set(re.findall(r"`(--[a-z-]+)", text)) for name, text in sections}
+    assert listed == {name: flags(name) for name in COMMANDS}
+
+
+def test_arguments_options_and_parameters_are_listed():
+    described = [(simgym.optimize, "optimize")]
+    described += [(problem_class(name), f"models/{name}") for name in simgym.list_problems()]
+    described += [
+        (solver_class(name), "policies" if extra_of(name) == "rl" else "solvers")
+        for name in simgym.list_solvers()
+    ]
+    known = {page: names(f"docs/{page}.md") for page in {page for _, page in described}}
+    missing = [
+        (page, parameter)
+        for function, page in described
+        for parameter in inspect.signature(function).parameters
+        if parameter not in known[page]
+    ]
+    assert missing == []
+
+
+def test_every_file_of_examples_is_run():
+    commands = [line for page in PAGES for block in blocks(page) for line in block.commands]
+    used = {word for line in commands if not is_exempt(line) for word in line.split()}
+    files = (path for path in (ROOT / "examples").iterdir() if path.name != "__pycache__")
+    assert {f"examples/{path.name}" for path in files} - used == set()
+
+
+def unrun_commands():
+    """Return the commands that no example runs: the exempt, and all that stand outside `sh`."""
+    found = set()
+    for page in PAGES:
+        found.update(filter(COMMAND.match, spans(page)))
+        for block in blocks(page):
+            found.update(filter(is_exempt, block.commands))
+            if block.language == "text":
+                lines = (line.removeprefix("$ ") for line in block.text.splitlines())
+                found.update(filter(COMMAND.match, lines))
+    return sorted({shlex.join(shlex.split(command, comments=True)) for command in found})
+
+
+@pytest.mark.parametrize("command", unrun_commands())
+def test_a_command_that_is_not_run_is_exempt_and_sound(command):
+    words = shlex.split(command)
+    if words[0] == "simgym" and all(word.isupper() for word in words[2:]):
+        assert words[1] in COMMANDS  # only its name, or its usage
+        return
+    assert is_exempt(command), "put it in an sh block, where it is run"
+    match words:
+        case ["simgym", name, *arguments]:
+            check_arguments(COMMANDS[name].make_context(name, arguments).params)
+        case ["python", script, *_]:
+            assert (ROOT / script).is_file()
+        case ["make", target]:
+            assert f"\n{target}:" in read("Makefile")
+            assert f"\nmake {target}\n" in read(".ci/run")
+        case ["pip", "install", *arguments]:
+            extras = tomllib.loads(read("pyproject.toml"))["project"]["optional-dependencies"]
+            project, *named = re.findall(r"[\w.]+", arguments[arguments[0] == "-e"])
+            assert project in [".", *extras["dev"]]
+            assert set(named) <= set(extras)
+        case [".", activate]:
+            assert f"VENV ?= {activate.removesuffix('/bin/activate')}\n" in read("Makefile")
+        case _:
+            assert (ROOT / command).is_file()
+
+
+def check_arguments(given):
+    if "paper" in given:
+        assert given["paper"] is None or find_paper(given["paper"]) == given["paper"]
+    elif (name := given["experiment"]) not in SUITES:
+        check_experiment(tomllib.loads(read(name)), name, (ROOT / name).parent)
+
+
+SOUND_PAGE = """
+Save this as `word.txt`:
+
+```text
+one
+```
+
+```python
+word = open("word.txt").read()
+```
+
+```sh
+make nothing
+cat word.txt | tee copy.txt
+echo two
+```
+
+It prints:
+
+```text
+one
+two
+```
+
+```python
+assert open("copy.txt").read() == word
+```
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("", "", None),
+        ("== word", "!= word", "AssertionError"),
+        ("cat word.txt", "cat lost.txt", "page.md:12: exit status 1"),
+        ("echo two", "echo three", "printed something else"),
+        ("```sh", "```console", "neither run nor saved"),
+    ],
+)
+def test_the_runner_fails_just_a_broken_page(old, new, said, tmp_path):
+    (tmp_path / "page.md").write_text(SOUND_PAGE.replace(old, new))
+    status, log = run_page(tmp_path / "page.md", tmp_path)
+    assert status == (said is not None), log
+    assert said is None or said in log
