@@ -4,6 +4,7 @@ import numpy as np
 
 from simgym.core.space import Space
 from simgym.core.types import FloatArray, IntArray
+from simgym.solvers.auto.coordinates import Coordinates
 from simgym.solvers.auto.evidence import Evidence
 from simgym.solvers.auto.moves import Moves, distinct
 
@@ -17,15 +18,16 @@ class Candidates:
     """Proposes the surrogate's summit, designs that may beat it, and designs that inform on it."""
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        self._space, self._rng, self._moves = space, rng, Moves(space, rng)
-        self._top = np.array(space.shape) - 1
+        self.coordinates, self.moves = Coordinates(space), Moves(space, rng)
+        self._space, self._rng, self._top = space, rng, np.array(space.shape) - 1
         self._all = space.level_array(space) if space.size <= SMALL_SPACE else None
 
-    def __call__(self, evidence: Evidence) -> IntArray:
+    def __call__(self, evidence: Evidence, former: IntArray) -> IntArray:
+        """Return distinct candidates, among them the `former` summit."""
         if self._all is not None:
             return self._all
-        rng, seen = self._rng, distinct(evidence.levels)
-        elite = seen[np.argsort(-evidence.model.mean(seen), kind="stable")[: 4 + len(seen) // 4]]
+        rng, seen, self._grain = self._rng, distinct(evidence.levels), evidence.model.grain()
+        elite = _best(evidence, seen, 4 + len(seen) // 4)
         narrow = _spread(elite, elite[0]).clip(np.maximum(0.5, 0.002 * self._top))
         broad = _spread(evidence.levels, elite[0]).clip(narrow)
         leaders = self._climb(evidence, elite[:_LEADERS], narrow)
@@ -35,12 +37,14 @@ class Candidates:
         close = self._around(np.vstack([summit[len(others) :], others]), narrow, (-1.5, 0.3), 1)
         # Slopes are measured best from afar, by pairs on opposite sides of the summit.
         shell = self._around(summit, broad, (-1.2, 0.6), 0.7)
-        mirrored = self._moves.feasible((2 * leaders[0] - shell).clip(0, self._top))
+        mirrored = self.moves.feasible((2 * leaders[0] - shell).clip(0, self._top))
         jumps = self._around(np.vstack([summit, summit]), self._top, (-2.5, -0.7), 2)
-        far = np.vstack([jumps, self._space.region.sample_levels(_EACH_KIND, rng)])
-        far = np.vstack([far[np.argsort(-evidence.model.mean(far), kind="stable")[:20]], far[-15:]])
+        crosses = self.moves.crosses(leaders[0], seen, 0.1 + rng.random(_EACH_KIND) ** 2 / 2)
+        far = np.vstack([jumps, crosses, self._space.region.sample_levels(_EACH_KIND, rng)])
+        far = np.vstack([_best(evidence, far, 20), far[-15:], self.moves.probes(leaders[0], 40)])
         fresh = evidence.trusted(np.vstack([close, shell, mirrored, far]), elite[0])
-        return distinct(np.vstack([leaders, elite[:20], fresh]))
+        simulated = np.vstack([elite[:20], former, _best(evidence, evidence.recent, 4)])
+        return distinct(np.vstack([leaders, simulated, fresh]))
 
     def _climb(self, evidence: Evidence, leaders: IntArray, spread: FloatArray) -> IntArray:
         """Return the best designs that a small evolution strategy finds on the surrogate."""
@@ -50,7 +54,11 @@ class Candidates:
             mutants = self._around(parents, spread * 0.8**generation, (-2, 0.5), 2)
             blends = [self._space.decode(leaders[:k].mean(axis=0).tolist()) for k in (3, 6, 12)]
             sums = leaders[rng.integers(len(leaders), size=(20, 2))].sum(axis=1) - leaders[0]
-            tried = np.vstack([mutants, blends, self._moves.feasible(sums.clip(0, self._top))])
+            sums = self.moves.feasible(sums.clip(0, self._top))
+            crosses = self.moves.crosses(
+                leaders[0], evidence.levels, np.full(30, 1.5 / len(spread))
+            )
+            tried = np.vstack([mutants, blends, sums, crosses])
             tried = distinct(np.vstack([leaders, evidence.trusted(tried, start)]))[len(leaders) :]
             if len(tried := tried[evidence.safety(tried) > 0.3]):
                 values = np.r_[values, evidence.model.mean(tried)]
@@ -62,7 +70,13 @@ class Candidates:
         self, bases: IntArray, spread: FloatArray, log_scales: tuple[float, float], sparsity: float
     ) -> IntArray:
         scales = np.exp(self._rng.uniform(*log_scales, size=(len(bases), 1)))
-        return self._moves.around(bases, spread * scales, self._rng.random(len(bases)) ** sparsity)
+        # Some shares exceed 1: only a step in every variable can follow a ridge.
+        shares = (1.4 * self._rng.random(len(bases))) ** sparsity
+        return self.moves.around(bases, spread * scales, shares, self._grain)
+
+
+def _best(evidence: Evidence, levels: IntArray, count: int) -> IntArray:
+    return levels[np.argsort(-evidence.model.mean(levels), kind="stable")[:count]]
 
 
 def _spread(levels: IntArray, centre: IntArray) -> FloatArray:

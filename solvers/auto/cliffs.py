@@ -15,11 +15,12 @@ Mask = NDArray[np.bool_]
 _LEAST_FALLEN, _LEAST_STANDING, _VOID_OVER_NOISE = 4, 8, 8
 
 
-def fallen(values: FloatArray, ids: IntArray) -> Mask:
+def fallen(values: FloatArray, ids: IntArray, x: FloatArray) -> Mask:
     """Return which observations lie below a void half as wide as the range of all above it.
 
     The void must dwarf the differences between a design's repeats, and no design may have been
-    seen on both sides of it.
+    seen on both sides of it. Some below it must lie near those above, at the points `x`: a cluster
+    on a summit, with nothing seen on the slopes around, is no sign of a cliff.
     """
     ordered = np.sort(values)[::-1]
     voids, ranges = ordered[:-1] - ordered[1:], ordered[0] - ordered[:-1]
@@ -33,7 +34,9 @@ def fallen(values: FloatArray, ids: IntArray) -> Mask:
         below: Mask = values < ordered[last]
         varied = len(np.unique(ids[~below])) >= _LEAST_STANDING and ranges[last] > 0
         if varied and not np.isin(ids[below], ids[~below]).any():
-            return below
+            gaps = squared_distances(x[below], x[~below]).min(axis=1)
+            if np.sort(gaps)[1] < 1.5 * x[~below].var(axis=0).sum():
+                return below
     return np.zeros(len(values), dtype=bool)
 
 

@@ -26,6 +26,9 @@ class Block:
 class Contest:
     """The leader among some candidates, and its rivals weighted by expected improvement.
 
+    That improvement is for deviations `optimism` times as large as believed, which makes up for
+    looking only one step ahead.
+
     Attributes:
         leader: The index of the safe candidate with the best mean.
         rivals: The indices of those most likely to gain on it.
@@ -34,17 +37,26 @@ class Contest:
         promise: The greatest expected improvement.
     """
 
-    def __init__(self, belief: Belief, safety: FloatArray) -> None:
+    def __init__(self, belief: Belief, safety: FloatArray, optimism: float) -> None:
         self._belief, self._safety = belief, safety
         mean, covariance = belief.mean, belief.covariance
         leader = self.leader = int(np.where(safety > 0.5, mean, -np.inf).argmax())
         doubts = covariance.diagonal() + covariance[leader, leader] - 2 * covariance[leader]
         doubts = doubts.clip(1e-14 * np.abs(covariance).max() + 1e-300)
-        gains = _log_improvement(mean - mean[leader], np.sqrt(doubts)) + np.log(safety + 1e-300)
+        deviations = np.sqrt(doubts)
+        gains = _log_improvement(mean - mean[leader], optimism * deviations)
+        gains += np.log(safety + 1e-300)
         gains[leader] = -np.inf
+        self.promise = float(np.exp(gains.max()))
+        # Rivals that would win or lose together share one gain, or a crowd of them near the leader
+        # would outweigh any lone one.
+        links = covariance - covariance[leader]
+        likeness = ((links - links[:, [leader]]) / deviations / deviations[:, None]).clip(0, 1)
+        gains -= gains.max()
+        gains = 2 * gains - np.log(likeness**2 @ np.exp(gains) + 1e-300)
         self.rivals = np.argsort(-gains, kind="stable")[: min(_RIVALS, len(mean) - 1)]
         self.weights = special.softmax(gains[self.rivals])
-        self.doubts, self.promise = doubts[self.rivals], float(np.exp(gains.max()))
+        self.doubts = doubts[self.rivals]
 
     def replications_wanted(self, noise: FloatArray) -> float:
         """Return how many replications bring a rival's noise down to the doubt about it."""

@@ -14,7 +14,8 @@ class Coordinates:
 
     Attributes:
         count: The number of variables that are not fixed.
-        steps: The distance between two levels of each number. Their columns come first.
+        numbers: The positions of those that have one column. Their columns come first.
+        steps: The distance between two levels of each number.
         owners: A 0/1 matrix, columns by variables, that says whose each column is.
     """
 
@@ -25,16 +26,16 @@ class Coordinates:
             for i in free
             if isinstance(space.variable_at[i], Categorical) and space.shape[i] > 2
         }
-        self._ordered = [i for i in free if i not in self._codes]
+        self.numbers = [i for i in free if i not in self._codes]
         self.count = len(free)
-        self.steps = 1 / (np.array(space.shape)[self._ordered] - 1)
-        widths = [1] * len(self._ordered) + [codes.shape[1] for codes in self._codes.values()]
+        self.steps = 1 / (np.array(space.shape)[self.numbers] - 1)
+        widths = [1] * len(self.numbers) + [codes.shape[1] for codes in self._codes.values()]
         self.owners = np.repeat(np.eye(self.count), widths, axis=0)
         self._salt = np.random.default_rng(0).integers(2**62, size=len(space.shape)) | 1
 
     def __call__(self, levels: IntArray) -> FloatArray:
         columns = [codes[levels[:, i]] for i, codes in self._codes.items()]
-        return np.hstack([levels[:, self._ordered] * self.steps, *columns])
+        return np.hstack([levels[:, self.numbers] * self.steps, *columns])
 
     def identify(self, levels: IntArray) -> IntArray:
         """Return a hash of each row, to tell equal designs by."""

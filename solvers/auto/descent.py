@@ -1,6 +1,7 @@
 """Local search for the spaces that the surrogate does not suit: permutations, many variables."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -14,43 +15,54 @@ from simgym.solvers.race import race
 from simgym.solvers.search import Search
 
 _BATCH, _SCREENED, _FINALISTS = 8, 160, 6
-_RACE_SHARE = 0.08
-_HEAT = 0.1  # the first temperature, as a share of a usual difference between neighbours
+_AMPLE = 8  # replications for each square of the number of variables
+_LARGEST_SURVEY = 2000
 
 
 def descend(search: Search) -> Steps[None]:
-    """Anneal, a few neighbours at a time on common numbers; then race the last few champions.
+    """Anneal, a few neighbours at a time on common numbers; then race the designs that lasted.
 
     A move is confirmed on fresh numbers, which also measures the noise. Replications rise while
-    that noise hides the differences between neighbours.
+    that noise hides the differences between neighbours. An ample budget pays for a wider start, a
+    hotter walk and a longer race; a tight one all goes to climbing.
     """
     space, total = search.space, search.replications_left
+    ample = min(1, total / (_AMPLE * len(space.shape) ** 2))
+    heat = 0.1 + 0.15 * ample  # the first temperature, over a usual difference between neighbours
+    reserve = (0.08 + 0.1 * ample) * total
     proposer = _Proposer(space, search.rng)
-    starts = list(dict.fromkeys([search.start, *search.initial, *space.sample(_BATCH, search.rng)]))
+    drawn = space.sample(_BATCH + min(int(0.05 * ample * total), _LARGEST_SURVEY), search.rng)
+    starts = list(dict.fromkeys([search.start, *search.initial, *drawn]))
     current = search.best = starts[int((yield from _means(starts, 1)).argmax())]
     champions, above_champion = [current], 0.0
+    reigns: Counter[Design] = Counter()  # the replications for which each has held its place
     each, noise, spread, confirmed = 1.0, 0.0, 0.0, 0
-    while (left := search.replications_left) > (_RACE_SHARE * total if noise else 0):
+    while (left := search.replications_left) > (reserve if noise else 0):
         tried, count = proposer.propose(current), round(each)
         means = yield from _means([current, *tried], count)
+        reigns[current] += count
         gains = means[1:] - means[0]
         proposer.learn(gains)
         spread += (float(np.abs(gains).mean()) - spread) * (0.1 if spread else 1)
         best = int(gains.argmax())
-        gain, bar = gains[best], _HEAT * spread * (left / total) * math.log1p(-search.rng.random())
+        gain, bar = gains[best], heat * spread * (left / total) * math.log1p(-search.rng.random())
         if gain >= bar and (noise or confirmed < 5 or not search.rng.integers(20)):
             pair = yield from _means([current, tried[best]], count)
             again, confirmed = pair[1] - pair[0], confirmed + 1
             if not math.isclose(again, gain, abs_tol=1e-9 * spread):
                 noise += (count * (again - gain) ** 2 / 2 - noise) / min(confirmed, 10)
             each *= 1.15 if again < bar and noise / count > 0.1 * spread**2 else 0.95
-            each, gain = min(max(each, 1), 1 + left / 200), again
+            # Deep comparisons early on would leave too few moves to get out of a local optimum.
+            most = 1 + min(left / 200, (total - left) ** 2 / total / 300)
+            each, gain = min(max(each, 1), most), again
         if gain >= bar:
             current, above_champion = tried[best], above_champion + gain
             if above_champion > 0 or noise:
                 search.best, above_champion = current, 0.0
                 champions.append(current)
-    yield from race(search, list(dict.fromkeys(reversed(champions)))[:_FINALISTS])
+    latest = list(dict.fromkeys(reversed(champions)))[:_FINALISTS]
+    longest = [design for design, _ in reigns.most_common(int(left**0.5))]
+    yield from race(search, list(dict.fromkeys(latest + longest)))
 
 
 def _means(designs: list[Design], each: int) -> Steps[FloatArray]:

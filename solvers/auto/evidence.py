@@ -12,6 +12,7 @@ from simgym.solvers.auto.surrogate import Surrogate
 
 _DEGREES_OF_FREEDOM = 5.0
 _MOST_FALLEN = 100
+_RECENT = 3  # blocks
 _PRIOR_WEIGHT = 6  # of even noise, in observations
 # `effect` is the part of the mean owed to the block; `noisiness` is noise relative to the typical.
 _NUMBERS = ("mean", "variance", "count", "effect", "noisiness")
@@ -24,6 +25,7 @@ class Evidence:
         model: The surrogate, once `fit` has been called.
         edge: Where the cliff runs, if one has been seen.
         levels: The designs in the surrogate, one row an observation.
+        recent: Those of them from the last few blocks.
     """
 
     def __init__(self, coordinates: Coordinates, positions: int) -> None:
@@ -51,14 +53,24 @@ class Evidence:
         rows["effect"], rows["noisiness"] = effect, noisiness
         self._rows = np.concatenate([self._rows, rows])
 
+    def absorb(self, others: list["Evidence"], room: int) -> None:
+        """Take in the latest observations of other climbs, up to `room` observations in all."""
+        quota = max(room - len(self._rows), 0) // len(others)
+        for other in others:
+            rows = other._rows[max(len(other._rows) - quota, 0) :].copy()
+            rows["block"] += self._rows["block"].max()
+            self._rows = np.concatenate([self._rows, rows])
+
     def fit(self) -> None:
         """Fit the surrogate to the observations above any cliff."""
         rows, coordinates = self._rows, self._coordinates
-        fell = fallen(rows["mean"], coordinates.identify(rows["levels"]))
+        ids, x = coordinates.identify(rows["levels"]), coordinates(rows["levels"])
+        fell = fallen(rows["mean"], ids, x)
         self.edge = Edge(coordinates, rows["levels"], fell) if fell.any() else None
         self._standing = np.flatnonzero(~fell)
         rows = rows[self._standing]
         self.levels: IntArray = rows["levels"]
+        self.recent: IntArray = self.levels[rows["block"] > rows["block"].max() - _RECENT]
         values = rows["mean"] - rows["effect"]
         peak = (values - 2 * np.sqrt(self._noise * rows["noisiness"] / rows["count"])).max()
         gaps = peak - values

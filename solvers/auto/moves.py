@@ -4,7 +4,7 @@ import numpy as np
 
 from simgym.core.neighbours import shifts
 from simgym.core.space import Space
-from simgym.core.types import FloatArray, IntArray
+from simgym.core.types import Design, FloatArray, IntArray
 from simgym.core.variables import Categorical
 
 
@@ -12,7 +12,7 @@ class Moves:
     """Perturbs rows of levels without leaving the space, which has no permutation."""
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        self._rng, self._top = rng, np.array(space.shape) - 1
+        self._space, self._rng, self._top = space, rng, np.array(space.shape) - 1
         self._categorical = np.array([isinstance(v, Categorical) for v in space.variable_at])
         self._loose = np.isin(np.arange(len(space.shape)), space.unconstrained)
         # Each constraint, and each bound of a variable in one, is a row of `sides @ x <= limits`.
@@ -38,16 +38,21 @@ class Moves:
                 direction[position] = change
         self._pushes = self._sides @ self._directions.T
 
-    def around(self, bases: IntArray, spreads: FloatArray, shares: FloatArray) -> IntArray:
+    def around(
+        self, bases: IntArray, spreads: FloatArray, shares: FloatArray, grain: FloatArray
+    ) -> IntArray:
         """Return a point near each row of `bases`.
 
-        About `shares` of its variables move, each by about its entry of `spreads`, in levels. A
-        step that would cross a bound or a constraint stops on it, where optima tend to lie.
+        About `shares` of its variables move, each by about its entry of `spreads`, in levels, and
+        with the correlations that `grain` gives. A step that would cross a bound or a constraint
+        stops on it, where optima tend to lie.
         """
         rng, shape = self._rng, bases.shape
         draws = rng.random(shape)
         chosen = (draws < shares[:, None]) | (draws == draws.min(axis=1, keepdims=True))
-        points = np.clip(bases + self._whole(spreads * rng.normal(size=shape)), 0, self._top)
+        points = np.clip(
+            bases + self._whole(spreads * (rng.normal(size=shape) @ grain)), 0, self._top
+        )
         if self._categorical.any():
             redrawn = self._categorical & (rng.random(shape) * self._top < 3 * spreads)
             others = np.where(self._categorical, bases, points)
@@ -75,6 +80,27 @@ class Moves:
             taken = np.floor(np.minimum(length, room.min(axis=0)))
             points += self._directions[pick] * (way * taken).astype(np.int64)[:, None]
             slack -= pushes * taken
+
+    def crosses(self, base: IntArray, donors: IntArray, shares: FloatArray) -> IntArray:
+        """Return those feasible among copies of `base` with `shares` of a random donor's levels."""
+        donors = donors[self._rng.integers(len(donors), size=len(shares))]
+        given = self._rng.random(donors.shape) < shares[:, None]
+        return self.feasible(np.where(given, donors, base))
+
+    def probes(self, base: IntArray, count: int) -> IntArray:
+        """Return those feasible among copies of `base` with one variable drawn anew."""
+        points, which = np.tile(base, (count, 1)), self._rng.integers(len(base), size=count)
+        points[np.arange(count), which] = self._rng.integers(self._top[which] + 1)
+        return self.feasible(points)
+
+    def path(self, start: Design, end: Design) -> IntArray:
+        """Return the levels of two designs, and then of up to three others between them."""
+        ends = self._space.level_array([start, end])
+        shares = np.array([[0.35], [0.5], [0.65]])
+        points = ends[0] + self._whole(shares * (ends[1] - ends[0]))
+        either = np.where(self._rng.random(points.shape) < shares, ends[1], ends[0])
+        points = np.where(self._categorical, either, points)
+        return distinct(np.vstack([ends, [self._space.decode(p) for p in points.tolist()]]))
 
     def feasible(self, points: IntArray) -> IntArray:
         """Return the rows that meet the constraints."""

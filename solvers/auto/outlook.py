@@ -21,13 +21,18 @@ class Outlook:
     """
 
     def __init__(
-        self, coordinates: Coordinates, evidence: Evidence, pool: IntArray, summit: IntArray
+        self,
+        coordinates: Coordinates,
+        evidence: Evidence,
+        pool: IntArray,
+        summit: IntArray,
+        optimism: float,
     ) -> None:
         self.pool, self._evidence = pool, evidence
         self._belief, self._safety = evidence.model.belief(pool), evidence.safety(pool)
         self._noisiness = evidence.noisiness(pool)
         self._noise = evidence.model.noise * self._noisiness
-        self._contest = Contest(self._belief, self._safety)
+        self._contest = Contest(self._belief, self._safety, optimism)
         self.promise = self._contest.promise
         self.wanted = self._contest.replications_wanted(self._noise)
 
@@ -35,8 +40,11 @@ class Outlook:
         former = (ids == coordinates.identify(summit[None])).astype(np.float64)
         doubts = covariance.diagonal() - 2 * covariance @ former + former @ covariance @ former
         assured = self._belief.mean - _CAUTION * np.sqrt(doubts.clip(0))
-        simulated = np.isin(ids, coordinates.identify(evidence.levels))
-        self._incumbent = int(np.where(simulated, assured, -np.inf).argmax())
+        # Only a design that has just been simulated replaces the summit: of others, the surrogate
+        # may be wrong in a way that no block would be left to correct.
+        eligible = np.isin(ids, coordinates.identify(evidence.recent))
+        eligible |= (former > 0) & np.isin(ids, coordinates.identify(evidence.levels))
+        self._incumbent = int(np.where(eligible, assured, -np.inf).argmax())
         self.summit: IntArray = pool[self._incumbent]
 
     def scout(self, size: int, each: int) -> Block:

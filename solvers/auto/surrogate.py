@@ -1,9 +1,10 @@
 """A Gaussian process for rewards that were observed in blocks on common random numbers.
 
-A design's value is a sum of four parts: a Matérn 5/2 process with a length for each variable, a
-parabola in each variable, a broken line in each, and a part of the design's own. An observation
-adds three more: a shift shared by its block, a smooth tilt shared by its block, and noise. The
-data decide how large each part is, and so also whether common numbers help.
+A design's value is a sum of five parts: a Matérn 5/2 process, three sets of `Terms`, and a part of
+the design's own. An observation adds three more: a shift shared by its block, a smooth tilt shared
+by its block, and noise. The data decide how large each part is, and so also whether common numbers
+help. They also give the Matérn process a length for each variable and a shear for each pair of
+numbers, which lets it follow a ridge that runs along no axis.
 """
 
 from dataclasses import dataclass
@@ -14,14 +15,18 @@ from scipy.linalg import lapack
 
 from simgym.core.types import FloatArray, IntArray
 from simgym.solvers.auto.coordinates import Coordinates, squared_distances
+from simgym.solvers.auto.terms import Terms
 
-_SMOOTH, _CURVES, _RAMPS, _OWN, _SHIFT, _TILT, _NOISE = range(_PARTS := 7)
+_SMOOTH, _CURVES, _RAMPS, _WAVES, _OWN, _SHIFT, _TILT, _NOISE = range(_PARTS := 8)
 # A normal prior on the logarithm of each part's variance, relative to that of the rewards.
-_PRIOR_MEANS = (0.0, -1.5, -3.0, -5.0, -3.0, -4.0, -3.0)
-_PRIOR_DEVIATIONS = (2.0, 2.5, 2.5, 3.0, 4.0, 3.0, 4.0)
+_PRIOR_MEANS = (0.0, -1.5, -3.0, -3.0, -5.0, -3.0, -4.0, -3.0)
+_PRIOR_DEVIATIONS = (2.0, 2.5, 2.5, 2.5, 3.0, 4.0, 3.0, 4.0)
 # And on that of each inverse squared length: a deviation of its own, and one that all share.
 _LENGTH, _LENGTH_DEVIATION, _SHARED_DEVIATION = 2.0, 1.3, 1.5
-_RAMPS_A_VARIABLE = 8
+# And on each shear: this deviation over the root of the number of variables.
+_SHEAR_DEVIATION = 0.5
+_MANY = 200  # observations, which a block changes so little that one step of fitting keeps up
+_MOST_SHEARED = 20  # numbers; the work grows with the square of their pairs
 
 _Pairs: TypeAlias = tuple[IntArray, ...]
 
@@ -57,15 +62,14 @@ class Surrogate:
         noisiness: FloatArray,
         guess: FloatArray | None,
     ) -> None:
-        self._coordinates = coordinates
+        self._coordinates, self._positions = coordinates, levels.shape[1]
         x = coordinates(levels)
         self._origin = x.mean(axis=0)
         self._x = x - self._origin
         spread = coordinates.spread(self._x)
         self._scale = np.sqrt(coordinates.owners @ spread)
-        ordered = np.sort(self._x[:, : len(coordinates.steps)], axis=0)
-        self._knots = ordered[np.linspace(0, len(x) - 1, _RAMPS_A_VARIABLE + 1).astype(int)].T
-        self._curves, self._ramps = self._features(self._x)
+        self._features = Terms(coordinates, x)
+        self._terms = self._features(x)
         self._ids = coordinates.identify(levels)
         self._twins: _Pairs = np.nonzero(self._ids[:, None] == self._ids)
         self._mates: _Pairs = np.nonzero(blocks[:, None] == blocks)
@@ -75,7 +79,11 @@ class Surrogate:
 
         units = np.r_[np.full(_PARTS, 2 * np.log(self.unit)), np.zeros(coordinates.count)]
         prior = np.r_[_PRIOR_MEANS, np.log(5 / (_LENGTH**2 * coordinates.count * spread))]
-        start, steps = (prior, 8) if guess is None else (guess - units, 2)
+        numbers = len(coordinates.steps)
+        self._pairs = np.triu_indices(numbers if numbers <= _MOST_SHEARED else 0, 1)
+        self._lengths = slice(_PARTS, len(prior))
+        units, prior = (np.pad(a, (0, len(self._pairs[0]))) for a in (units, prior))
+        start, steps = (prior, 8) if guess is None else (guess - units, 1 + (len(x) < _MANY))
         self.parameters = self._fit(start, prior, steps) + units
 
     @property
@@ -91,7 +99,16 @@ class Surrogate:
     @property
     def lengths(self) -> FloatArray:
         """The distance along each variable over which the value changes much."""
-        return np.asarray(5**0.5 * np.exp(-self.parameters[_PARTS:] / 2))
+        return np.asarray(5**0.5 * np.exp(-self.parameters[self._lengths] / 2))
+
+    def grain(self) -> FloatArray:
+        """Return a matrix that correlates normal steps in the levels, so as to follow ridges."""
+        numbers, grain = self._coordinates.numbers, np.eye(self._positions)
+        shear = self._shear[: len(numbers), : len(numbers)]
+        covariance = np.linalg.inv(shear @ shear + 0.002 * np.eye(len(numbers)))
+        root = np.linalg.cholesky(covariance).T / np.sqrt(covariance.diagonal())
+        grain[np.ix_(numbers, numbers)] = root
+        return grain
 
     def mean(self, levels: IntArray) -> FloatArray:
         """Return the believed value of each design."""
@@ -136,29 +153,19 @@ class Surrogate:
         white = self._whitener @ (means - means.mean())
         return float(len(means) / 2 * np.log(white @ white + 1e-300))
 
-    def _features(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        numbers, count = len(self._knots), self._coordinates.count
-        u = x / self._scale
-        curves = np.hstack([u, (u[:, :numbers] ** 2 - 1) / 2]) / count**0.5
-        widths = np.diff(self._knots)
-        ramps = (x[:, :numbers, None] - self._knots[:, :-1]) / np.where(widths > 0, widths, np.inf)
-        ramps = ramps.clip(0, 1).reshape(len(x), -1) - 0.5
-        return curves, ramps * (4 / _RAMPS_A_VARIABLE / count) ** 0.5
-
-    def _weigh(self, curves: FloatArray, ramps: FloatArray) -> FloatArray:
-        sizes = np.sqrt(self._variances)
-        return np.hstack(
-            [np.ones((len(curves), 1)), sizes[_CURVES] * curves, sizes[_RAMPS] * ramps]
-        )
+    def _weigh(self, terms: list[FloatArray]) -> FloatArray:
+        sizes = np.sqrt(self._variances[_CURVES:_OWN])
+        weighed = (size * term for size, term in zip(sizes, terms, strict=True))
+        return np.hstack([np.ones((len(terms[0]), 1)), *weighed])
 
     def _locate(self, levels: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return designs' stretched points, features, and other covariance with the data."""
-        x = self._coordinates(levels) - self._origin
-        z = x * self._stretch
+        x = self._coordinates(levels)
+        z = (x - self._origin) * self._stretch @ self._shear
         cross = _matern(z, self._z)[0]
         cross *= self._variances[_SMOOTH]
         cross[self._coordinates.identify(levels)[:, None] == self._ids] += self._variances[_OWN]
-        return z, self._weigh(*self._features(x)), cross
+        return z, self._weigh(self._features(x)), cross
 
     def _within_blocks(self) -> FloatArray:
         v = self._variances
@@ -175,7 +182,8 @@ class Surrogate:
         count = self._coordinates.count
         spread = np.diag(np.r_[_PRIOR_DEVIATIONS, np.full(count, _LENGTH_DEVIATION)] ** 2)
         spread[_PARTS:, _PARTS:] += _SHARED_DEVIATION**2
-        pull = np.linalg.inv(spread)
+        pull = np.eye(len(prior)) * count / _SHEAR_DEVIATION**2
+        pull[: len(spread), : len(spread)] = np.linalg.inv(spread)
         low = np.r_[np.full(_PARTS, -16.0), prior[_PARTS:] - 10]
         high = np.r_[np.full(_PARTS, 9.0), prior[_PARTS:] + 9]
 
@@ -204,10 +212,12 @@ class Surrogate:
     def _factor(self, theta: FloatArray) -> float:
         """Set the process to these parameters, and return their log likelihood."""
         v = self._variances = np.exp(theta[:_PARTS])
-        self._stretch = self._coordinates.owners @ np.exp(theta[_PARTS:] / 2)
-        self._z = self._x * self._stretch
+        self._stretch = self._coordinates.owners @ np.exp(theta[self._lengths] / 2)
+        self._shear = np.eye(len(self._stretch))
+        self._shear[self._pairs] = self._shear.T[self._pairs] = theta[self._lengths.stop :]
+        self._z = self._x * self._stretch @ self._shear
         self._correlation, self._slope = _matern(self._z, self._z)
-        self._basis = self._weigh(self._curves, self._ramps)
+        self._basis = self._weigh(self._terms)
         k = self._basis @ self._basis.T
         k += v[_SMOOTH] * self._correlation
         k[self._twins] += v[_OWN]
@@ -229,7 +239,7 @@ class Surrogate:
         Both need only, for each parameter, the covariance's derivative times the observations'
         weights (its image), and the trace of that derivative times the covariance's inverse.
         """
-        v, alpha, z, mates = self._variances, self._alpha, self._z, self._mates
+        v, alpha, mates = self._variances, self._alpha, self._mates
         inverse = self._whitener.T @ self._whitener
         sparse: list[tuple[_Pairs, FloatArray | float]] = [
             (self._twins, 1.0),
@@ -239,19 +249,38 @@ class Surrogate:
         ]
         parts = [
             (self._correlation @ alpha, np.vdot(inverse, self._correlation)),
-            *((f @ (alpha @ f), np.vdot(inverse @ f, f)) for f in (self._curves, self._ramps)),
+            *((f @ (alpha @ f), np.vdot(inverse @ f, f)) for f in self._terms),
             *((self._apply(at, entries), (inverse[at] * entries).sum()) for at, entries in sparse),
         ]
-        # A length's derivative is g times the squared difference in its columns.
-        g, a = self._slope * (-v[_SMOOTH] / 6), alpha[:, None]
-        g[mates] *= 1 + self._shares * v[_TILT] / v[_SMOOTH]
-        column_images = z * z * (g @ a) - 2 * z * (g @ (z * a)) + g @ (z * z * a)
-        g *= inverse
-        column_traces = 2 * (g.sum(axis=1) @ (z * z) - (z * (g @ z)).sum(axis=0))
-        owners = self._coordinates.owners
-        images = np.hstack([np.column_stack([p[0] for p in parts]) * v, column_images @ owners])
-        traces = np.r_[np.array([p[1] for p in parts]) * v, column_traces @ owners]
+        images, traces = self._metric_slopes(inverse)
+        images = np.hstack([np.column_stack([p[0] for p in parts]) * v, images])
+        traces = np.r_[np.array([p[1] for p in parts]) * v, traces]
         return (alpha @ images - traces) / 2, images.T @ (inverse @ images) / 2
+
+    def _metric_slopes(self, inverse: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the images and the traces of the lengths and the shears.
+
+        With z = u @ shear and w = z @ shear, the covariance's derivative is g Δu_i Δw_i for the
+        length of column i, and 2 g (Δu_i Δz_j + Δu_j Δz_i) for the shear of i and j.
+        """
+        v, z, owners, (i, j) = self._variances, self._z, self._coordinates.owners, self._pairs
+        g, a = self._slope * (-v[_SMOOTH] / 6), self._alpha[:, None]
+        g[self._mates] *= 1 + self._shares * v[_TILT] / v[_SMOOTH]
+        u, w = self._x * self._stretch, z @ self._shear
+        ga, gu, gz = g @ a, g @ (u * a), g @ (z * a)
+
+        def paired(p: FloatArray, q: FloatArray) -> FloatArray:
+            return p[:, i] * q[:, j] + p[:, j] * q[:, i]
+
+        lengths = u * w * ga - u * (gz @ self._shear) - w * gu + g @ (u * w * a)
+        uz = paired(u, z)
+        shears = 2 * (uz * ga - paired(u, gz) - paired(gu, z) + g @ (uz * a))
+        g *= inverse
+        moments = 2 * u.T @ (g.sum(axis=1)[:, None] * z - g @ z)
+        traces = np.r_[
+            (moments * self._shear).sum(axis=1) @ owners, 2 * (moments + moments.T)[i, j]
+        ]
+        return np.hstack([lengths @ owners, shears]), traces
 
 
 def _matern(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray]:

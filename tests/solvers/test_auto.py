@@ -11,6 +11,7 @@ from simgym.harness.runner import Run, play
 from simgym.solvers.auto.cliffs import fallen
 from simgym.solvers.auto.contest import _log_improvement
 from simgym.solvers.auto.coordinates import Coordinates
+from simgym.solvers.auto.hills import _dip
 from simgym.solvers.auto.moves import Moves
 from simgym.solvers.auto.surrogate import Surrogate
 
@@ -64,14 +65,43 @@ def test_expected_improvement_matches_its_integral(lead):
 def test_moves_stay_feasible(kind, spread):
     space, rng = SPACES[kind], np.random.default_rng(int(spread))
     bases = space.region.sample_levels(20, rng)
-    points = Moves(space, rng).around(bases, np.full(bases.shape, spread), rng.random(20))
-    assert all(design in space for design in space.designs(points))
+    moves = Moves(space, rng)
+    points = moves.around(
+        bases, np.full(bases.shape, spread), rng.random(20), np.eye(len(space.shape))
+    )
+    probes, crosses = moves.probes(bases[0], 20), moves.crosses(bases[0], bases, rng.random(20))
+    path = moves.path(*space.designs(bases[:2]))
+    assert all(d in space for d in space.designs(np.vstack([points, probes, crosses, path])))
 
 
 def test_a_cliff_is_told_from_a_two_valued_noise():
     values = np.r_[np.linspace(0, 1, 20), np.linspace(-9, -8, 6)]
-    assert fallen(values, np.arange(26)).tolist() == [False] * 20 + [True] * 6
-    assert not fallen(values, np.arange(26) % 20).any()
+    x = np.linspace(0, 1, 26)[:, None]
+    assert fallen(values, np.arange(26), x).tolist() == [False] * 20 + [True] * 6
+    assert not fallen(values, np.arange(26) % 20, x).any()
+
+
+def test_a_cluster_on_a_smooth_summit_is_no_cliff():
+    x = np.r_[np.linspace(0, 0.05, 20), np.linspace(0.8, 1, 6)]
+    assert not fallen(-(x**2), np.arange(26), x[:, None]).any()
+
+
+def test_a_dip_is_measured_as_in_a_two_way_analysis_of_variance():
+    rewards = np.random.default_rng(0).normal([[3], [2], [0], [1], [0]], 1, (5, 6)) + np.arange(6)
+    rows, columns = np.indices(rewards.shape).reshape(2, -1)
+    layout = np.hstack([np.eye(5)[rows], np.eye(6)[columns, 1:]])
+    effects, (squares,), *_ = np.linalg.lstsq(layout, rewards.ravel())
+    contrast = np.r_[0, 1, [-1 / 3] * 3, [0] * 5]
+    variance = squares / (30 - 10) * contrast @ np.linalg.solve(layout.T @ layout, contrast)
+    assert _dip(rewards, 0.2) == pytest.approx((contrast @ effects - 0.2) / variance**0.5)
+
+
+def test_the_surrogate_learns_the_direction_of_a_ridge():
+    space, rng = Space({"a": Real(0, 1), "b": Real(0, 1)}), np.random.default_rng(0)
+    levels, ones = space.region.sample_levels(60, rng), np.ones(60)
+    means = np.sin(8 * np.diff(space.numbers(levels))[:, 0]) + rng.normal(0, 0.05, 60)
+    grain = Surrogate(Coordinates(space), levels, means, ones, np.arange(60), ones, None).grain()
+    assert (grain.T @ grain)[0, 1] > 0.9
 
 
 def test_it_finds_the_published_optimum_of_three_stage():
@@ -92,9 +122,10 @@ def test_it_pools_noisy_neighbours():
     assert bowl(PLANE.as_dict(search(model, PLANE, 500).design)) < 0.1
 
 
-def test_it_walks_up_to_the_edge_of_a_penalty():
+@pytest.mark.parametrize("penalty", [1000, 1e300])
+def test_it_walks_up_to_the_edge_of_a_penalty(penalty):
     def model(x, rng):
-        return bowl(x) + 1000 * (x["a"] - x["b"] > 11) + rng.normal()
+        return bowl(x) + penalty * (x["a"] - x["b"] > 11) + rng.normal()
 
     assert search(model, PLANE, 300).design == (24, 13)
 
@@ -109,6 +140,28 @@ def test_a_finished_climb_is_followed_by_others():
         return min(bowl(x), (abs(x["a"] - 4) + abs(x["b"] - 35)) / 2 - 1)
 
     assert search(model, PLANE, 800).design == (4, 35)
+
+
+def test_it_leaves_a_wide_hill_for_a_higher_one_under_noise():
+    space = Space({f"x{i}": Integer(0, 50) for i in range(6)})
+
+    def value(design):
+        wide, narrow = (np.mean((np.array(design) - centre) ** 2) for centre in (35, 12))
+        return -max(1 / (1 + wide / 400), 1.3 / (1 + narrow / 100))
+
+    def model(x, rng):
+        noise = np.random.default_rng([rng.integers(2**32), *x.values()]).normal(0, 0.05)
+        return value(list(x.values())) + noise
+
+    assert value(search(model, space, 1000).design) < -1.2
+
+
+def test_it_finds_the_best_well_of_each_variable():
+    def model(x, rng):  # Styblinski and Tang's function, which has 32 local minima here
+        return sum(z**4 - 16 * z**2 + 5 * z for z in x.values())
+
+    space = Space({f"x{i}": Real(-5, 5, 0.1) for i in range(5)})
+    assert search(model, space, 200).design == pytest.approx([-2.9] * 5)
 
 
 def test_it_orders_jobs_by_smiths_rule():
