@@ -1,15 +1,15 @@
 """How auto's own processor time grows with the budget: python benchmarks/auto/growth.py"""
 
-import functions
+import tuning
 
 import simgym
 from simgym.harness.runner import play
 
 PROBLEMS = {
     "three-stage": simgym.make_problem("three-stage"),
-    "Wide": functions.Wide(),
-    "Exact": functions.Exact(),
-    "Schedule": functions.Schedule(),
+    "Wide": tuning.Wide(),
+    "Exact": tuning.Exact(),
+    "Schedule": tuning.Schedule(),
 }
 
 for name, problem in PROBLEMS.items():
