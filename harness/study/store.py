@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -172,7 +173,11 @@ def _model(problem: Problem) -> object:
     """Return what decides the outputs, which costs and the direction do not."""
     if isinstance(problem, CommandProblem):
         return dataclasses.replace(problem, maximize=True, price=None)
-    return (problem.model, problem.vectorized) if isinstance(problem, FunctionProblem) else problem
+    if not isinstance(problem, FunctionProblem):
+        return problem
+    # A study file wraps its function, which stays the model that it is when given from Python.
+    whole = (FunctionType, MethodType, functools.partial)
+    return inspect.unwrap(problem.model, stop=lambda f: isinstance(f, whole)), problem.vectorized
 
 
 def _code_hash(problem: Problem) -> str:

@@ -1,3 +1,4 @@
+import runpy
 import signal
 import subprocess
 import sys
@@ -6,6 +7,7 @@ import pytest
 
 import simgym
 from simgym import Integer, Space
+from simgym.harness.study.file import load_problem
 
 
 @pytest.fixture
@@ -101,3 +103,16 @@ def test_a_design_ruled_out_is_not_run_again_until_the_model_is_fixed(bowl, stor
     assert bowl.arm().solve(crashing, **arguments) == first
     assert bowl.calls == 0
     assert not bowl.solve(model_changed=True, **arguments).failures
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_study_files_function_is_the_same_model_from_python(store, tmp_path):
+    source = 'def model(x, rng):\n    return x["i"] + rng.normal()\n'
+    (tmp_path / "plain.py").write_text(source)
+    (tmp_path / "study.toml").write_text(
+        'function = "plain:model"\ndirection = "maximize"\n[variables]\ni = { low = 0, high = 9 }\n'
+    )
+    arguments = {"solver": "random", "budget": 60, "store": store}
+    model, space = runpy.run_path(tmp_path / "plain.py")["model"], Space({"i": Integer(0, 9)})
+    first = simgym.optimize(model, space, maximize=True, **arguments)
+    assert simgym.optimize(load_problem(tmp_path / "study.toml"), **arguments) == first
