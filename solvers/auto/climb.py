@@ -48,6 +48,7 @@ class Climb:
 
     Attributes:
         summit: Its best design.
+        is_noisy: Whether noise was still an obstacle at its last fit.
         relief: How far the best of its survey stood above the top quarter.
     """
 
@@ -61,7 +62,7 @@ class Climb:
         self._rows = 200 + 8 * min(count, 20)  # the most that the surrogate holds
         self._fewest, self._most = 6 + count // 2, 12 + count  # designs in a block
         self._evidence = Evidence(self._coordinates, len(search.space.shape))
-        self.summit, self.relief = search.start, 0.0
+        self.summit, self.is_noisy, self.relief = search.start, True, 0.0
 
     def survey(self, size: float, left: int, initial: Sequence[Design] = ()) -> Steps[None]:
         """Simulate about `size` designs from the whole space, within a third of what is `left`."""
@@ -105,7 +106,8 @@ class Climb:
                 pool = self._candidates(evidence, former)
                 optimism = 1 + _OPTIMISM * max(left, 0) / pace.total
                 outlook = Outlook(self._coordinates, evidence, pool, former, optimism)
-                futile = outlook.promise <= 1e-5 * self.relief or outlook.wanted < _NOISELESS
+                self.is_noisy = outlook.wanted >= _NOISELESS
+                futile = outlook.promise <= 1e-5 * self.relief or not self.is_noisy
                 unmoved = unmoved + 1 if (outlook.summit == former).all() and turn >= 0 else 0
                 settled = settled + 1 if futile and (outlook.summit == former).all() else 0
                 self.summit = space.design(outlook.summit.tolist())

@@ -10,6 +10,7 @@ from simgym.solvers.search import Search
 
 # Shares of the budget.
 _SURVEY, _SPRINT_SURVEY, _LONGEST_SPRINT = 0.1, 0.03, 0.18
+_LEAST_RESTART = 0.15
 _ONE_HILL, _MANY_HILLS = 0.2, 0.65  # for all the sprints
 
 _SHORTEST_ASCENT = 85  # replications: fewer would make blocks too small to keep workers busy
@@ -34,13 +35,19 @@ def explore(search: Search) -> Steps[None]:
         scouting = _scouting(search.replications_left)
     yield from climb.ascend(pace, reserve=0, scouting=scouting, recommends=True)
 
-    while (left := search.replications_left) >= _LEAST_FOR_A_CLIMB and pace.rounds_left > 10:
-        champion, each, climb = search.recommend(), max(2, left // 50), Climb(search, candidates)
+    noisy, least = climb.is_noisy, max(_LEAST_FOR_A_CLIMB, _LEAST_RESTART * total)
+    while (left := search.replications_left) >= least and pace.rounds_left > 10:
+        champion, climb = search.recommend(), Climb(search, candidates)
+        each = max(2, left // 8) if noisy else 2
         yield from climb.survey(_SURVEY * left, left - 2 * each)
         yield from climb.ascend(pace, reserve=2 * each, scouting=_scouting(left))
         if climb.summit != champion:
             rewards = yield Request([champion, climb.summit], each, common=True)
-            search.best = climb.summit if np.mean(rewards[1]) > np.mean(rewards[0]) else champion
+            # The champion has more evidence behind it, so a lead must exceed its standard error.
+            leads = np.subtract(rewards[1], rewards[0])
+            # The mean deviation gives that error with no squares, which a penalty could overflow.
+            if leads.mean() > np.abs(leads - leads.mean()).mean() * (np.pi / 2 / each) ** 0.5:
+                search.best = climb.summit
 
 
 def _scouting(left: int) -> int:

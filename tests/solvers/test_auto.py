@@ -183,3 +183,9 @@ def test_requests_are_batches():
     while run.advance():
         sizes.append(run.ledger.spent - sum(sizes))
     assert np.median(sizes) >= 12
+
+
+def test_a_late_restart_does_not_overturn_a_long_climb():
+    problem = simgym.make_problem("periodic-inventory")
+    run = play(simgym.make_solver("auto"), problem, 10_000, 1006)
+    assert problem.exact_value(run.design) < problem.optimum.value + 0.1
