@@ -16,6 +16,7 @@ from simgym.solvers.search import Search
 
 _BATCH, _SCREENED, _FINALISTS = 8, 160, 6
 _AMPLE = 8  # replications for each square of the number of variables
+_WALK, _MOST_WALKS = 50, 4  # in that unit, what each further walk takes
 _LARGEST_SURVEY = 2000
 
 
@@ -24,20 +25,25 @@ def descend(search: Search) -> Steps[None]:
 
     A move is confirmed on fresh numbers, which also measures the noise. Replications rise while
     that noise hides the differences between neighbours. An ample budget pays for a wider start, a
-    hotter walk and a longer race; a tight one all goes to climbing.
+    hotter walk and a longer race, and under noise for further walks; a tight one goes to climbing.
     """
     space, total = search.space, search.replications_left
     ample = min(1, total / (_AMPLE * len(space.shape) ** 2))
     heat = 0.1 + 0.15 * ample  # the first temperature, over a usual difference between neighbours
-    reserve = (0.08 + 0.1 * ample) * total
+    walks = min(1 + total // (_WALK * len(space.shape) ** 2), _MOST_WALKS)
+    reserve = (0.08 + 0.1 * ample + 0.3 * (1 - 1 / walks)) * total
     proposer = _Proposer(space, search.rng)
     drawn = space.sample(_BATCH + min(int(0.05 * ample * total), _LARGEST_SURVEY), search.rng)
     starts = list(dict.fromkeys([search.start, *search.initial, *drawn]))
-    current = search.best = starts[int((yield from _means(starts, 1)).argmax())]
-    champions, above_champion = [current], 0.0
+    starts = [starts[i] for i in np.argsort(-(yield from _means(starts, 1)), kind="stable")]
+    current = search.best = starts[0]
+    champions, above_champion, walk = [current], 0.0, 0
     reigns: Counter[Design] = Counter()  # the replications for which each has held its place
     each, noise, spread, confirmed = 1.0, 0.0, 0.0, 0
     while (left := search.replications_left) > (reserve if noise else 0):
+        if noise and walk < int(walks * (total - left) / (total - reserve)):
+            walk += 1
+            current = starts[walk % len(starts)]
         tried, count = proposer.propose(current), round(each)
         means = yield from _means([current, *tried], count)
         reigns[current] += count
@@ -58,7 +64,7 @@ def descend(search: Search) -> Steps[None]:
         if gain >= bar:
             current, above_champion = tried[best], above_champion + gain
             if above_champion > 0 or noise:
-                search.best, above_champion = current, 0.0
+                search.best, above_champion = search.best if walk else current, 0.0
                 champions.append(current)
     latest = list(dict.fromkeys(reversed(champions)))[:_FINALISTS]
     longest = [design for design, _ in reigns.most_common(int(left**0.5))]
