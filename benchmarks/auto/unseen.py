@@ -1,4 +1,4 @@
-"""Test functions kept out of `auto`'s tuning. One that informs a change moves to tuning.py."""
+"""Test functions held out of `auto`'s tuning, with the exceptions that docs/auto.md names."""
 
 import numpy as np
 from function import Function, best_choices, box, centre, total, uniforms
