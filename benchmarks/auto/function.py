@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from simgym import Optimum, Problem, Space
-from simgym.core.streams import replication_keys
+from simgym.core.streams import key_uniforms, replication_keys
 
 
 class Function(Problem):
@@ -46,7 +46,7 @@ class Function(Problem):
 
 
 def uniforms(keys, count):
-    return ((replication_keys(keys[:, None], np.arange(count)) >> np.uint64(12)) + 0.5) / 2**52
+    return key_uniforms(replication_keys(keys[:, None], np.arange(count)))
 
 
 def box(n, variable, constraints=()):

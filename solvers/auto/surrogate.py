@@ -68,7 +68,7 @@ class Surrogate:
         self._x = x - self._origin
         spread = coordinates.spread(self._x)
         self._scale = np.sqrt(coordinates.owners @ spread)
-        self._features = Terms(coordinates, x)
+        self._features = Terms(coordinates, x, self._origin, self._scale)
         self._terms = self._features(x)
         self._ids = coordinates.identify(levels)
         self._twins: _Pairs = np.nonzero(self._ids[:, None] == self._ids)

@@ -16,10 +16,11 @@ class Terms:
     whole range, and so keep some doubt about the parts of it that were never visited.
     """
 
-    def __init__(self, coordinates: Coordinates, x: FloatArray) -> None:
+    def __init__(
+        self, coordinates: Coordinates, x: FloatArray, origin: FloatArray, scale: FloatArray
+    ) -> None:
         self._count, self._numbers = coordinates.count, len(coordinates.steps)
-        self._origin = x.mean(axis=0)
-        self._scale = np.sqrt(coordinates.owners @ coordinates.spread(x - self._origin))
+        self._origin, self._scale = origin, scale
         ordered = np.sort(x[:, : self._numbers], axis=0)
         self._knots = ordered[np.linspace(0, len(x) - 1, _RAMPS_A_VARIABLE + 1).astype(int)].T
         self._fine = np.flatnonzero(coordinates.steps < 0.15)  # with levels enough for waves
