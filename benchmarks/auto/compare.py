@@ -15,13 +15,13 @@ from summary import summarise
 from simgym.harness import run_experiment
 
 SUITES = {
-    "unseen": "Hartmann Goldstein Levy Spares Chain Shifts Powell Grooves Flow",
+    "unseen": "Hartmann Goldstein Levy Spares Shifts Powell Channels Shekel Tardy",
     "models": "three-stage periodic-inventory production-line bernoulli-line",
-    "hardest": "Valley Peaks Funnel Knapsack",  # the tuning functions where auto did worst
+    "hardest": "Valley Peaks Funnel Knapsack Chain Grooves Flow",  # of the tuning functions
     "tuning": "Camel Terraces Newsvendor Wells Wide Ripples Rules Shares Cliff Tails Exact Menu "
     "Schedule",
 }
-SEED, MACROREPLICATIONS = 8128, 30
+SEED, MACROREPLICATIONS = 33550336, 30
 
 
 def entry(problem):

@@ -77,3 +77,10 @@ def best_choices(costs, weights, limit, equality=False):
         costs.ravel(), constraints=constraints, integrality=1, options={"mip_rel_gap": 0}
     )
     return found.x.reshape(n, count).argmax(axis=1)
+
+
+def best_in_box(function, low, shape):
+    """Return the best design in the box of that shape whose first corner has levels `low`."""
+    levels = np.indices(shape).reshape(len(shape), -1).T + low
+    best = function.mean(function.space.numbers(levels)).argmin()
+    return function.space.design(levels[best].tolist())

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from function import Function, best_choices, box, centre, rotation, total, uniforms
+from function import Function, best_choices, best_in_box, box, centre, rotation, total, uniforms
 from scipy import special
 
 from simgym import Categorical, Integer, Permutation, Real, Space
@@ -256,3 +256,48 @@ class Wells(Function):
 
     def best(self):
         return [-2.9, 2.9, -2.9, -2.9, 2.9, 2.9]
+
+
+class Chain(Function):
+    """Eight stages with four processes each, and a cost for each pair that follow one another."""
+
+    space, own, shared = box(8, Categorical(list("abcd"))), 0.5, 1.0
+    alone, pairs = centre(32, 24, 0, 1).reshape(8, 4), centre(112, 25, 0, 1).reshape(7, 4, 4)
+
+    def mean(self, x):
+        chosen, stages = x.astype(int), np.arange(8)
+        links = self.pairs[stages[:-1], chosen[:, :-1], chosen[:, 1:]]
+        return self.alone[stages, chosen].sum(axis=1) + links.sum(axis=1)
+
+    def best(self):
+        return best_in_box(self, 0, self.space.shape)
+
+
+class Grooves(Function):
+    """No noise: Michalewicz's function, a plateau with narrow grooves in 5 variables."""
+
+    space = box(5, Real(0, 3.14, 0.01))
+
+    def terms(self, x):
+        return -np.sin(x) * np.sin(np.arange(1, 6) * x**2 / np.pi) ** 20
+
+    def mean(self, x):
+        return self.terms(x).sum(axis=1)
+
+    def best(self):
+        return self.terms(np.arange(315)[:, None] / 100).argmin(axis=0) / 100
+
+
+class Flow(Function):
+    """The total flow time of 8 jobs that pass 4 machines in one order."""
+
+    space, own, shared = Space({"order": Permutation(8)}), 8.0, 20.0
+    times = centre(32, 27, 1, 12).reshape(8, 4)
+
+    def mean(self, x):
+        done, flow = np.zeros((len(x), 5)), 0
+        for jobs in x.astype(int).T:
+            for m, times in enumerate(self.times[jobs].T, 1):
+                done[:, m] = np.maximum(done[:, m], done[:, m - 1]) + times
+            flow = flow + done[:, -1]
+        return flow

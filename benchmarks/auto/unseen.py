@@ -1,17 +1,10 @@
-"""Test functions held out of `auto`'s tuning, with the exceptions that docs/auto.md names."""
+"""The test functions held out of `auto`'s tuning."""
 
 import numpy as np
-from function import Function, best_choices, box, centre, total, uniforms
+from function import Function, best_choices, best_in_box, box, centre, total, uniforms
 from scipy import special
 
 from simgym import Categorical, Integer, Permutation, Real, Space
-
-
-def best_in_box(function, low, shape):
-    """Return the best design in the box of that shape whose first corner has levels `low`."""
-    levels = np.indices(shape).reshape(len(shape), -1).T + low
-    best = function.mean(function.space.numbers(levels)).argmin()
-    return function.space.design(levels[best].tolist())
 
 
 class Hartmann(Function):
@@ -96,21 +89,6 @@ class Spares(Function):
         return 1 + best_choices(costs, self.weights, 80 - self.weights.sum())
 
 
-class Chain(Function):
-    """Eight stages with four processes each, and a cost for each pair that follow one another."""
-
-    space, own, shared = box(8, Categorical(list("abcd"))), 0.5, 1.0
-    alone, pairs = centre(32, 24, 0, 1).reshape(8, 4), centre(112, 25, 0, 1).reshape(7, 4, 4)
-
-    def mean(self, x):
-        chosen, stages = x.astype(int), np.arange(8)
-        links = self.pairs[stages[:-1], chosen[:, :-1], chosen[:, 1:]]
-        return self.alone[stages, chosen].sum(axis=1) + links.sum(axis=1)
-
-    def best(self):
-        return best_in_box(self, 0, self.space.shape)
-
-
 class Shifts(Function):
     """Five overlapping shifts, and a fine for each period whose demand exceeds its staff."""
 
@@ -148,31 +126,47 @@ class Powell(Function):
         return self.middle
 
 
-class Grooves(Function):
-    """No noise: Michalewicz's function, a plateau with narrow grooves in 5 variables."""
+class Channels(Function):
+    """One of five channels for each of 7 masts; near masts on one channel lose calls at random."""
 
-    space = box(5, Real(0, 3.14, 0.01))
-
-    def terms(self, x):
-        return -np.sin(x) * np.sin(np.arange(1, 6) * x**2 / np.pi) ** 20
+    space, own = box(7, Categorical(list("abcde"))), 0.2
+    places, fees = centre(14, 51, 0, 1).reshape(7, 2), centre(35, 52, 0, 1).reshape(7, 5)
+    first, second = np.triu_indices(7, 1)
+    clashes = 2 * np.exp(-2 * np.linalg.norm(places[first] - places[second], axis=1))
 
     def mean(self, x):
-        return self.terms(x).sum(axis=1)
+        fees = self.fees[np.arange(7), x.astype(int)].sum(axis=1)
+        return fees + (x[:, self.first] == x[:, self.second]) @ self.clashes
+
+    def shape_noise(self, x, uniform):
+        return self.mean(x) * (-np.log(uniform) - 1)
 
     def best(self):
-        return self.terms(np.arange(315)[:, None] / 100).argmin(axis=0) / 100
+        return best_in_box(self, 0, self.space.shape)
 
 
-class Flow(Function):
-    """The total flow time of 8 jobs that pass 4 machines in one order."""
+class Shekel(Function):
+    """No noise: Shekel's function, with seven narrow pits in 4 variables."""
 
-    space, own, shared = Space({"order": Permutation(8)}), 8.0, 20.0
-    times = centre(32, 27, 1, 12).reshape(8, 4)
+    space, widths = box(4, Real(0, 10, 0.05)), np.array([0.1, 0.2, 0.2, 0.4, 0.4, 0.6, 0.3])
+    pits = np.array([[4] * 4, [1] * 4, [8] * 4, [6] * 4, [3, 7] * 2, [2, 9] * 2, [5, 5, 3, 3]])
 
     def mean(self, x):
-        done, flow = np.zeros((len(x), 5)), 0
-        for jobs in x.astype(int).T:
-            for m, times in enumerate(self.times[jobs].T, 1):
-                done[:, m] = np.maximum(done[:, m], done[:, m - 1]) + times
-            flow = flow + done[:, -1]
-        return flow
+        return -(1 / (((x[:, None] - self.pits) ** 2).sum(axis=2) + self.widths)).sum(axis=1)
+
+    def best(self):
+        return best_in_box(self, 78, [5] * 4)
+
+
+class Tardy(Function):
+    """The weighted tardiness of 9 jobs on one machine, whose set-ups depend on the job before."""
+
+    space, own, shared = Space({"order": Permutation(9)}), 6.0, 10.0
+    times, weights, dues = centre(9, 53, 2, 9), centre(9, 54, 0.5, 2), centre(9, 55, 10, 45)
+    setups = centre(81, 56, 0, 3).reshape(9, 9)
+
+    def mean(self, x):
+        order = x.astype(int)
+        setups = np.pad(self.setups[order[:, :-1], order[:, 1:]], ((0, 0), (1, 0)))
+        late = (self.times[order] + setups).cumsum(axis=1) - self.dues[order]
+        return (self.weights[order] * late.clip(0)).sum(axis=1)
