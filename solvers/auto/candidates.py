@@ -49,7 +49,7 @@ class Candidates:
     def _climb(self, evidence: Evidence, leaders: IntArray, spread: FloatArray) -> IntArray:
         """Return the best designs that a small evolution strategy finds on the surrogate."""
         rng, start, values = self._rng, leaders[0], evidence.model.mean(leaders)
-        for generation in range(3 + len(spread) // 6):
+        for generation in range(3 + self.coordinates.count // 6):
             parents = leaders[(rng.random(_TRIES) ** 3 * len(leaders)).astype(int)]
             mutants = self._around(parents, spread * 0.8**generation, (-2, 0.5), 2)
             blends = [self._space.decode(leaders[:k].mean(axis=0).tolist()) for k in (3, 6, 12)]

@@ -13,6 +13,7 @@ from simgym.solvers.auto.coordinates import Coordinates, squared_distances
 
 Mask = NDArray[np.bool_]
 _LEAST_FALLEN, _LEAST_STANDING, _VOID_OVER_NOISE = 4, 8, 8
+_VAST, _ROUNDING = 3000, 1e-12
 
 
 def fallen(values: FloatArray, ids: IntArray, x: FloatArray) -> Mask:
@@ -20,7 +21,8 @@ def fallen(values: FloatArray, ids: IntArray, x: FloatArray) -> Mask:
 
     The void must dwarf the differences between a design's repeats, and no design may have been
     seen on both sides of it. Some below it must lie near those above, at the points `x`: a cluster
-    on a summit, with nothing seen on the slopes around, is no sign of a cliff.
+    on a summit, with nothing seen on the slopes around, is no sign of a cliff. But a vast void is
+    one even between a few designs: beside it, no surrogate could tell those above it apart.
     """
     ordered = np.sort(values)[::-1]
     voids, ranges = ordered[:-1] - ordered[1:], ordered[0] - ordered[:-1]
@@ -28,14 +30,15 @@ def fallen(values: FloatArray, ids: IntArray, x: FloatArray) -> Mask:
     repeats = np.abs(np.diff(values[by_design]))[np.diff(ids[by_design]) == 0]
     noise = np.quantile(repeats, 0.9) if len(repeats) else 0
     wide = np.flatnonzero((voids > ranges / 2) & (voids > _VOID_OVER_NOISE * noise))
+    vast = (voids > _VAST * np.maximum(ranges, noise)) & (ranges > _ROUNDING * abs(ordered[0]))
     standing = max(_LEAST_STANDING, len(values) // 5)
-    wide = wide[(wide + 1 >= standing) & (wide + _LEAST_FALLEN < len(values))]
+    wide = wide[vast[wide] | (wide + 1 >= standing) & (wide + _LEAST_FALLEN < len(values))]
     for last in wide[np.argsort(-voids[wide], kind="stable")]:
         below: Mask = values < ordered[last]
-        varied = len(np.unique(ids[~below])) >= _LEAST_STANDING and ranges[last] > 0
-        if varied and not np.isin(ids[below], ids[~below]).any():
+        varied = len(np.unique(ids[~below])) >= (2 if vast[last] else _LEAST_STANDING)
+        if varied and ranges[last] > 0 and not np.isin(ids[below], ids[~below]).any():
             gaps = squared_distances(x[below], x[~below]).min(axis=1)
-            if np.sort(gaps)[1] < 1.5 * x[~below].var(axis=0).sum():
+            if vast[last] or np.sort(gaps)[1] < 1.5 * x[~below].var(axis=0).sum():
                 return below
     return np.zeros(len(values), dtype=bool)
 

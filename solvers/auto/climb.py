@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simgym.core.request import Request, Steps
+from simgym.core.request import Steps
 from simgym.core.types import Design, FloatArray, IntArray
 from simgym.solvers.auto.candidates import SMALL_SPACE, Candidates
 from simgym.solvers.auto.contest import Block
@@ -14,6 +14,7 @@ from simgym.solvers.auto.coordinates import squared_distances
 from simgym.solvers.auto.evidence import Evidence
 from simgym.solvers.auto.moves import distinct
 from simgym.solvers.auto.outlook import Outlook
+from simgym.solvers.auto.simulation import simulate
 from simgym.solvers.auto.threads import one_thread
 from simgym.solvers.search import Search
 
@@ -22,7 +23,7 @@ _BOLDNESS, _BOLD_UNTIL = 0.15, 0.35  # long shots: their share, until this much 
 _OPTIMISM = 3  # deviations are widened by this multiple at first, and not at all at the end
 _PATIENCE = 12  # rounds with the same summit, after which half a budget is better spent elsewhere
 _SAME_HILL = 0.07  # a distance, in shares of a variable's range
-_HUGE = 2.0**160  # rewards beyond it are compressed, so that their squares stay finite
+_DEEPEST = 20  # times the replications wanted, to save rows
 _NOISELESS = 0.01  # replications wanted, below which noise is no obstacle
 
 
@@ -44,12 +45,14 @@ class Pace:
 
 
 class Climb:
-    """A climb in a space without permutations. It starts far from `known` summits, and ends at one.
+    """One climb. It starts far from `known` summits, and ends if it comes to one.
 
     Attributes:
         summit: Its best design.
         is_noisy: Whether noise was still an obstacle at its last fit.
         relief: How far the best of its survey stood above the top quarter.
+        closes_in: Whether it can narrow its scale, so that old observations lose their worth. If
+            not, each is made deep enough that few need be forgotten.
     """
 
     def __init__(
@@ -58,15 +61,16 @@ class Climb:
         self._search, self._candidates = search, candidates
         self._coordinates = candidates.coordinates
         self._known = self._coordinates(search.space.level_array(known))
-        count = self._coordinates.count
+        count = self._coordinates.freedom
         self._rows = 200 + 8 * min(count, 20)  # the most that the surrogate holds
         self._fewest, self._most = 6 + count // 2, 12 + count  # designs in a block
         self._evidence = Evidence(self._coordinates, len(search.space.shape))
+        self.closes_in = len(self._coordinates.fine) > 0
         self.summit, self.is_noisy, self.relief = search.start, True, 0.0
 
     def survey(self, size: float, left: int, initial: Sequence[Design] = ()) -> Steps[None]:
         """Simulate about `size` designs from the whole space, within a third of what is `left`."""
-        space, count = self._search.space, self._coordinates.count
+        space, count = self._search.space, self._coordinates.freedom
         room = SMALL_SPACE if space.size <= SMALL_SPACE else 60 + 6 * count
         size = int(min(max(size, 2 * count + 4), max(left // 3, 2)))
         size = min(size, room if size < 2 * room else _LARGEST_SURVEY)
@@ -89,6 +93,17 @@ class Climb:
         self._evidence.add(levels, rewards)
         # Repeats tell noise from roughness, and show how much common numbers cancel.
         yield from self.observe(_best(levels, rewards, min(max(len(levels) // 4, 2), 8)), 1)
+
+    def scan(self, size: float) -> Steps[None]:
+        """Spend up to `size` replications on designs that differ from the summit in one variable.
+
+        The best are run afresh as evidence. So it finds what is too narrow for the surrogate.
+        """
+        summit = self._search.space.level_array([self.summit])
+        probes = self._candidates.moves.probes(summit[0], int(min(size, _LARGEST_SURVEY)))
+        levels = distinct(np.vstack([summit, probes]))
+        best = _best(levels, (yield from self._simulate(levels, 1)), 2 * self._most)
+        yield from self.observe(distinct(np.vstack([summit, best])), 1)
 
     def ascend(
         self, pace: Pace, reserve: int, scouting: int, recommends: bool = False
@@ -132,14 +147,18 @@ class Climb:
         self._evidence.add(levels, rewards)
         return rewards
 
-    def absorb(self, others: Sequence["Climb"]) -> None:
-        """Take over what other climbs have seen, and so no longer shun their summits."""
+    def absorb(self, others: Sequence["Climb"], each: int) -> Steps[None]:
+        """Take over what other climbs have seen, and so no longer shun their summits.
+
+        All the summits are run together, `each` times, which ties the climbs' blocks together.
+        """
         self._evidence.absorb([other._evidence for other in others], int(1.6 * self._rows))
         self._known = self._known[:0]
+        summits = self._search.space.level_array([climb.summit for climb in [self, *others]])
+        yield from self.observe(distinct(summits), each)
 
     def _simulate(self, levels: IntArray, each: int) -> Steps[FloatArray]:
-        rewards = yield Request(self._search.space.designs(levels), each, common=True)
-        return np.asarray(_HUGE * np.arcsinh(np.array(rewards) / _HUGE))
+        return simulate(self._search.space.designs(levels), each)
 
     def _remoteness(self, levels: IntArray) -> FloatArray:
         """Return each design's distance to a known summit, as a root mean square over variables."""
@@ -157,6 +176,8 @@ class Climb:
         share = max(left / max(pace.rounds - turn, 1), min(fewest, left))
         ceiling = min(max(share / fewest, 1.25 * pace.total / self._rows), left / fewest)
         floor = left / max(pace.rounds_left, 1) / most / 3 if outlook.wanted > _NOISELESS else 1
+        if not self.closes_in:
+            floor = max(floor, min(_DEEPEST * outlook.wanted, pace.total / self._rows / 2))
         each = max(1, round(min(max(outlook.wanted, floor), ceiling)))
         if turn < 0:
             return outlook.scout(most, min(each, 1 + left // 4000))

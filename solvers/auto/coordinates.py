@@ -5,36 +5,45 @@ import numpy as np
 from simgym.core.space import Space
 from simgym.core.types import FloatArray, IntArray
 from simgym.core.variables import Categorical
+from simgym.solvers.auto.orders import views
 
 _CODE_LENGTH = 48
 
 
 class Coordinates:
-    """Maps rows of levels to columns: one for a number, several for a category.
+    """Maps rows of levels to columns: one for a number, several for a category or a permutation.
 
     Attributes:
-        count: The number of variables that are not fixed.
+        freedom: The number of positions in a design that are not fixed.
+        count: The number of variables that are not fixed. Each view of a permutation is one.
         numbers: The positions of those that have one column. Their columns come first.
         steps: The distance between two levels of each number.
+        fine: The columns of the numbers with eight levels or more.
         owners: A 0/1 matrix, columns by variables, that says whose each column is.
     """
 
     def __init__(self, space: Space) -> None:
-        free = [i for i, levels in enumerate(space.shape) if levels > 1]
+        self._orders = [block for block in space.permutations if len(block) > 1]
+        ordered = {i for block in self._orders for i in block}
+        free = [i for i, levels in enumerate(space.shape) if levels > 1 and i not in ordered]
         self._codes = {
             i: _codes(space.shape[i])
             for i in free
             if isinstance(space.variable_at[i], Categorical) and space.shape[i] > 2
         }
         self.numbers = [i for i in free if i not in self._codes]
-        self.count = len(free)
+        self.freedom = len(free) + len(ordered)
         self.steps = 1 / (np.array(space.shape)[self.numbers] - 1)
+        self.fine = np.flatnonzero(self.steps < 0.15)
         widths = [1] * len(self.numbers) + [codes.shape[1] for codes in self._codes.values()]
+        widths += [v.shape[1] for block in self._orders for v in views(np.arange(len(block))[None])]
+        self.count = len(widths)
         self.owners = np.repeat(np.eye(self.count), widths, axis=0)
         self._salt = np.random.default_rng(0).integers(2**62, size=len(space.shape)) | 1
 
     def __call__(self, levels: IntArray) -> FloatArray:
         columns = [codes[levels[:, i]] for i, codes in self._codes.items()]
+        columns += [view for block in self._orders for view in views(levels[:, block])]
         return np.hstack([levels[:, self.numbers] * self.steps, *columns])
 
     def identify(self, levels: IntArray) -> IntArray:

@@ -1,4 +1,4 @@
-"""Local search for the spaces that the surrogate does not suit: permutations, many variables."""
+"""Local search for the spaces that are too large for the surrogate."""
 
 import math
 from collections import Counter
@@ -6,10 +6,12 @@ from collections import Counter
 import numpy as np
 
 from simgym.core.neighbours import neighbours
-from simgym.core.request import Request, Steps
+from simgym.core.request import Steps
 from simgym.core.space import Space
 from simgym.core.types import Design, FloatArray, IntArray
 from simgym.solvers.auto import guides
+from simgym.solvers.auto.orders import adjacency, precedence, rearranged
+from simgym.solvers.auto.simulation import simulate
 from simgym.solvers.auto.threads import one_thread
 from simgym.solvers.race import race
 from simgym.solvers.search import Search
@@ -72,8 +74,7 @@ def descend(search: Search) -> Steps[None]:
 
 
 def _means(designs: list[Design], each: int) -> Steps[FloatArray]:
-    rewards = yield Request(designs, each, common=True)
-    means: FloatArray = np.mean(rewards, axis=1)
+    means: FloatArray = (yield from simulate(designs, each)).mean(axis=1)
     return means
 
 
@@ -86,7 +87,7 @@ class _Proposer:
         ordered = {i for block in self._blocks for i in block}
         self._others = [i for i, count in enumerate(space.shape) if count > 1 and i not in ordered]
         self._guides = [
-            [guides.Guide(kind, len(block)) for kind in (guides.adjacency, guides.precedence)]
+            [guides.Guide(kind, len(block)) for kind in (adjacency, precedence)]
             if len(block) <= guides.MAX_ITEMS
             else []
             for block in self._blocks
@@ -112,8 +113,8 @@ class _Proposer:
     def _screened(self, order: IntArray) -> IntArray:
         guide = max(self._guides[self._kind], key=lambda guide: guide.skill, default=None)
         if guide is None or guide.skill < 0.05:
-            return np.unique(_rearranged(order, _BATCH, self._rng), axis=0)
-        orders = _rearranged(order, _SCREENED, self._rng)
+            return np.unique(rearranged(np.tile(order, (_BATCH, 1)), self._rng), axis=0)
+        orders = rearranged(np.tile(order, (_SCREENED, 1)), self._rng)
         with one_thread():
             _, first = np.unique(guide.hope(orders, self._rng), return_index=True)
         # The most hopeful, and two at random that keep the guide honest.
@@ -136,16 +137,3 @@ class _Proposer:
             with one_thread():
                 for guide in self._guides[self._kind]:
                     guide.learn(self._base[block], self._points[:, block], gains)
-
-
-def _rearranged(order: IntArray, count: int, rng: np.random.Generator) -> IntArray:
-    """Return orders with a stretch reversed, or rotated by a few places, or its ends swapped."""
-    n, places = len(order), np.arange(len(order))
-    one = rng.integers(n, size=(count, 1))
-    other = (one + rng.integers(1, n, size=one.shape)) % n
-    low, high = np.minimum(one, other), np.maximum(one, other)
-    turn = np.minimum(rng.geometric(0.7, one.shape), high - low) * rng.choice([-1, 1], one.shape)
-    reversal, rotation = low + high - places, low + (places - low + turn) % (high - low + 1)
-    swap = np.where((places == low) | (places == high), reversal, places)
-    sources = np.choose(rng.choice(3, one.shape, p=[0.4, 0.45, 0.15]), [reversal, rotation, swap])
-    return order[np.where((places >= low) & (places <= high), sources, places)]

@@ -49,22 +49,3 @@ class Guide:
             pulls = np.linalg.solve(links @ changes.T + _NOISE * np.eye(len(gains)), links)
             self._weights += errors @ pulls
             self._covariance -= links.T @ pulls
-
-
-def _gaps(orders: IntArray) -> IntArray:
-    """Return, for each pair of items, how many places the second comes after the first."""
-    places = np.argsort(orders, axis=1).astype(np.int8)
-    first, second = np.triu_indices(orders.shape[1], 1)
-    gaps: IntArray = places[:, second] - places[:, first]
-    return gaps
-
-
-def adjacency(orders: IntArray) -> FloatArray:
-    """Return whether each pair of items is side by side in the cycle, as in a tour."""
-    gaps = np.abs(_gaps(orders))
-    return np.asarray((gaps == 1) | (gaps == orders.shape[1] - 1), dtype=np.float64)
-
-
-def precedence(orders: IntArray) -> FloatArray:
-    """Return whether each pair of items is in increasing order, as in a schedule."""
-    return (_gaps(orders) > 0).astype(np.float64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simgym.core.request import Request, Steps
+from simgym.core.request import Steps
 from simgym.core.types import FloatArray
 from simgym.solvers.auto.candidates import SMALL_SPACE, Candidates
 from simgym.solvers.auto.climb import Climb, Pace
@@ -10,7 +10,7 @@ from simgym.solvers.search import Search
 
 # Shares of the budget.
 _SURVEY, _SPRINT_SURVEY, _LONGEST_SPRINT = 0.1, 0.03, 0.18
-_LEAST_RESTART = 0.15
+_LEAST_RESTART, _SCAN = 0.05, 0.2
 _ONE_HILL, _MANY_HILLS = 0.2, 0.65  # for all the sprints
 
 _SHORTEST_ASCENT = 85  # replications: fewer would make blocks too small to keep workers busy
@@ -20,13 +20,14 @@ _LEAST_FOR_A_CLIMB = 40
 
 
 def explore(search: Search) -> Steps[None]:
-    """Find the most promising hill and climb it; then, with any budget left, start again."""
+    """Find the most promising hill and climb it; then, with any budget left, try others."""
     total, candidates = max(search.replications_left, 1), Candidates(search.space, search.rng)
     rounds = 5.5 * total**0.235  # 19 at a budget of 200, 48 at 10,000
     pace = Pace(total, rounds, rounds_left=int(2 * rounds + total / 200))
     bits = np.log2(np.clip(search.space.shape, 1, 128)).sum()
     sprint = int(_SPRINT_SURVEY * total + max(30 + 1.4 * bits, total**0.66, _SHORTEST_ASCENT))
-    if search.space.size > SMALL_SPACE and sprint <= _LONGEST_SPRINT * total:
+    has_hills = search.space.size > SMALL_SPACE and not search.space.permutations
+    if has_hills and sprint <= _LONGEST_SPRINT * total:
         climb = yield from _sprints(search, candidates, sprint)
         scouting = 2
     else:
@@ -35,19 +36,16 @@ def explore(search: Search) -> Steps[None]:
         scouting = _scouting(search.replications_left)
     yield from climb.ascend(pace, reserve=0, scouting=scouting, recommends=True)
 
-    noisy, least = climb.is_noisy, max(_LEAST_FOR_A_CLIMB, _LEAST_RESTART * total)
+    least = max(_LEAST_FOR_A_CLIMB, _LEAST_RESTART * total)
     while (left := search.replications_left) >= least and pace.rounds_left > 10:
-        champion, climb = search.recommend(), Climb(search, candidates)
-        each = max(2, left // 8) if noisy else 2
-        yield from climb.survey(_SURVEY * left, left - 2 * each)
-        yield from climb.ascend(pace, reserve=2 * each, scouting=_scouting(left))
-        if climb.summit != champion:
-            rewards = yield Request([champion, climb.summit], each, common=True)
-            # The champion has more evidence behind it, so a lead must exceed its standard error.
-            leads = np.subtract(rewards[1], rewards[0])
-            # The mean deviation gives that error with no squares, which a penalty could overflow.
-            if leads.mean() > np.abs(leads - leads.mean()).mean() * (np.pi / 2 / each) ** 0.5:
-                search.best = climb.summit
+        other, reserve = Climb(search, candidates), left // (2 if climb.is_noisy else 8)
+        yield from other.survey(_SURVEY * left, left - reserve)
+        yield from other.ascend(pace, reserve, scouting=_scouting(left))
+        yield from climb.absorb([other], 1 + reserve // 20 * climb.is_noisy)
+        climb.closes_in = False  # it now has two summits to tell apart
+        if not climb.is_noisy:
+            yield from climb.scan(_SCAN * search.replications_left)
+        yield from climb.ascend(pace, reserve=0, scouting=0, recommends=True)
 
 
 def _scouting(left: int) -> int:
@@ -58,10 +56,11 @@ def _sprints(search: Search, candidates: Candidates, length: int) -> Steps[Climb
     """Return the best of some climbs of `length` replications, with what the next best have seen.
 
     Each is compared with the best so far, and with designs between the two summits. The clearer
-    a dip there, the more of the budget goes to further sprints.
+    a dip there, the more of the budget goes to further sprints. That takes a finely divided
+    number: among categories and switches there are dips everywhere.
     """
-    total, space = search.replications_left, search.space
-    rounds, each = 7 + candidates.coordinates.count // 4, max(2, length // 30)
+    total = search.replications_left
+    rounds, each = 7 + candidates.coordinates.freedom // 4, max(2, length // 30)
     heights: dict[Climb, float] = {}
     share = _ONE_HILL
     while len(heights) < 2 or (
@@ -79,13 +78,12 @@ def _sprints(search: Search, candidates: Candidates, length: int) -> Steps[Climb
             )
             heights[climb] += rewards[1].mean() - rewards[0].mean()
             clarity = _dip(rewards, 0.05 * champion.relief)
-            share = max(share, float(np.interp(clarity, [0, 2], [_ONE_HILL, _MANY_HILLS])))
+            if len(candidates.coordinates.fine):
+                share = max(share, float(np.interp(clarity, [0, 2], [_ONE_HILL, _MANY_HILLS])))
         search.best = max(heights, key=heights.__getitem__).summit
 
     best, *others = sorted(heights, key=heights.__getitem__, reverse=True)[:_POOLED]
-    best.absorb(others)
-    summits = list(dict.fromkeys(climb.summit for climb in [best, *others]))
-    yield from best.observe(space.level_array(summits), each)  # ties their blocks together
+    yield from best.absorb(others, each)
     return best
 
 

@@ -5,21 +5,22 @@ from dataclasses import dataclass
 from simgym.core.request import Steps
 from simgym.solvers.search import Search
 
-_MOST_VARIABLES = 50
+_MOST_VARIABLES, _MOST_ITEMS = 50, 20
 
 
 @dataclass(frozen=True)
 class Auto:
     """Learns a surrogate as it goes, and decides for itself what each design deserves.
 
-    It has no options. A space with a permutation or more than 50 variables gets a local search.
+    It has no options. More than 50 variables, or 20 items in permutations, get a local search.
     """
 
     def __call__(self, search: Search) -> Steps[None]:
         space = search.space
         if space.size == 1:
             return
-        if space.permutations or sum(count > 1 for count in space.shape) > _MOST_VARIABLES:
+        items, variables = sum(map(len, space.permutations)), sum(n > 1 for n in space.shape)
+        if items > _MOST_ITEMS or variables > _MOST_VARIABLES:
             from simgym.solvers.auto.descent import descend
 
             yield from descend(search)

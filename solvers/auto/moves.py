@@ -6,15 +6,20 @@ from simgym.core.neighbours import shifts
 from simgym.core.space import Space
 from simgym.core.types import Design, FloatArray, IntArray
 from simgym.core.variables import Categorical
+from simgym.solvers.auto.orders import rearranged
+
+_MOST_TURNS = 4  # rearrangements of a permutation in one move
 
 
 class Moves:
-    """Perturbs rows of levels without leaving the space, which has no permutation."""
+    """Perturbs rows of levels without leaving the space."""
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space, self._rng, self._top = space, rng, np.array(space.shape) - 1
         self._categorical = np.array([isinstance(v, Categorical) for v in space.variable_at])
-        self._loose = np.isin(np.arange(len(space.shape)), space.unconstrained)
+        self._orders = [block for block in space.permutations if len(block) > 1]
+        ordered = [i for block in space.permutations for i in block]
+        self._loose = np.isin(np.arange(len(space.shape)), [*space.unconstrained, *ordered])
         # Each constraint, and each bound of a variable in one, is a row of `sides @ x <= limits`.
         tied = np.eye(len(space.shape))[~self._loose]
         sides, limits = [tied, -tied], [self._top[~self._loose], np.zeros(len(tied))]
@@ -45,7 +50,8 @@ class Moves:
 
         About `shares` of its variables move, each by about its entry of `spreads`, in levels, and
         with the correlations that `grain` gives. A step that would cross a bound or a constraint
-        stops on it, where optima tend to lie.
+        stops on it, where optima tend to lie. A permutation is rearranged about as often as its
+        items would move on average.
         """
         rng, shape = self._rng, bases.shape
         draws = rng.random(shape)
@@ -58,6 +64,13 @@ class Moves:
             others = np.where(self._categorical, bases, points)
             points = np.where(redrawn, rng.integers(self._top + 1, size=shape), others)
         points = np.where(chosen & self._loose, points, bases)
+        for block in self._orders:
+            reach = (chosen * spreads)[:, block].sum(axis=1) / len(block)
+            turns = self._whole(reach).clip(np.isin(draws.argmin(axis=1), block), _MOST_TURNS)
+            orders = bases[:, block]
+            for turn in range(turns.max()):
+                orders[turns > turn] = rearranged(orders[turns > turn], rng)
+            points[:, block] = orders
         if len(self._directions):
             self._slide(points, spreads, (chosen & ~self._loose).sum(axis=1))
         return points
@@ -88,9 +101,13 @@ class Moves:
         return self.feasible(np.where(given, donors, base))
 
     def probes(self, base: IntArray, count: int) -> IntArray:
-        """Return those feasible among copies of `base` with one variable drawn anew."""
+        """Return those feasible among copies of `base` with one variable drawn or moved anew."""
         points, which = np.tile(base, (count, 1)), self._rng.integers(len(base), size=count)
         points[np.arange(count), which] = self._rng.integers(self._top[which] + 1)
+        for block in self._orders:
+            rows = np.isin(which, block)
+            orders = np.tile(base[block], (rows.sum(), 1))
+            points[rows, block.start : block.stop] = rearranged(orders, self._rng)
         return self.feasible(points)
 
     def path(self, start: Design, end: Design) -> IntArray:
@@ -103,8 +120,10 @@ class Moves:
         return distinct(np.vstack([ends, [self._space.decode(p) for p in points.tolist()]]))
 
     def feasible(self, points: IntArray) -> IntArray:
-        """Return the rows that meet the constraints."""
+        """Return the rows that meet the constraints, and repeat no item of a permutation."""
         kept: IntArray = points[(points @ self._sides.T <= self._limits).all(axis=1)]
+        for block in self._orders:
+            kept = kept[(np.sort(kept[:, block], axis=1) == np.arange(len(block))).all(axis=1)]
         return kept
 
     def _whole(self, steps: FloatArray) -> IntArray:

@@ -104,8 +104,7 @@ class Surrogate:
     def grain(self) -> FloatArray:
         """Return a matrix that correlates normal steps in the levels, so as to follow ridges."""
         numbers, grain = self._coordinates.numbers, np.eye(self._positions)
-        shear = self._shear[: len(numbers), : len(numbers)]
-        covariance = np.linalg.inv(shear @ shear + 0.002 * np.eye(len(numbers)))
+        covariance = np.linalg.inv(self._shear @ self._shear + 0.002 * np.eye(len(numbers)))
         root = np.linalg.cholesky(covariance).T / np.sqrt(covariance.diagonal())
         grain[np.ix_(numbers, numbers)] = root
         return grain
@@ -161,11 +160,15 @@ class Surrogate:
     def _locate(self, levels: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return designs' stretched points, features, and other covariance with the data."""
         x = self._coordinates(levels)
-        z = (x - self._origin) * self._stretch @ self._shear
+        z = self._sheared((x - self._origin) * self._stretch)
         cross = _matern(z, self._z)[0]
         cross *= self._variances[_SMOOTH]
         cross[self._coordinates.identify(levels)[:, None] == self._ids] += self._variances[_OWN]
         return z, self._weigh(self._features(x)), cross
+
+    def _sheared(self, points: FloatArray) -> FloatArray:
+        numbers, others = np.hsplit(points, [len(self._shear)])
+        return np.hstack([numbers @ self._shear, others])
 
     def _within_blocks(self) -> FloatArray:
         v = self._variances
@@ -213,9 +216,9 @@ class Surrogate:
         """Set the process to these parameters, and return their log likelihood."""
         v = self._variances = np.exp(theta[:_PARTS])
         self._stretch = self._coordinates.owners @ np.exp(theta[self._lengths] / 2)
-        self._shear = np.eye(len(self._stretch))
+        self._shear = np.eye(len(self._coordinates.numbers))
         self._shear[self._pairs] = self._shear.T[self._pairs] = theta[self._lengths.stop :]
-        self._z = self._x * self._stretch @ self._shear
+        self._z = self._sheared(self._x * self._stretch)
         self._correlation, self._slope = _matern(self._z, self._z)
         self._basis = self._weigh(self._terms)
         k = self._basis @ self._basis.T
@@ -266,21 +269,20 @@ class Surrogate:
         v, z, owners, (i, j) = self._variances, self._z, self._coordinates.owners, self._pairs
         g, a = self._slope * (-v[_SMOOTH] / 6), self._alpha[:, None]
         g[self._mates] *= 1 + self._shares * v[_TILT] / v[_SMOOTH]
-        u, w = self._x * self._stretch, z @ self._shear
+        u, w = self._x * self._stretch, self._sheared(z)
         ga, gu, gz = g @ a, g @ (u * a), g @ (z * a)
 
         def paired(p: FloatArray, q: FloatArray) -> FloatArray:
             return p[:, i] * q[:, j] + p[:, j] * q[:, i]
 
-        lengths = u * w * ga - u * (gz @ self._shear) - w * gu + g @ (u * w * a)
+        lengths = u * w * ga - u * self._sheared(gz) - w * gu + g @ (u * w * a)
         uz = paired(u, z)
         shears = 2 * (uz * ga - paired(u, gz) - paired(gu, z) + g @ (uz * a))
         g *= inverse
-        moments = 2 * u.T @ (g.sum(axis=1)[:, None] * z - g @ z)
-        traces = np.r_[
-            (moments * self._shear).sum(axis=1) @ owners, 2 * (moments + moments.T)[i, j]
-        ]
-        return np.hstack([lengths @ owners, shears]), traces
+        pulls = 2 * (g.sum(axis=1)[:, None] * z - g @ z)
+        moments = u[:, : len(self._shear)].T @ pulls[:, : len(self._shear)]
+        traces = (u * self._sheared(pulls)).sum(axis=0) @ owners, 2 * (moments + moments.T)[i, j]
+        return np.hstack([lengths @ owners, shears]), np.concatenate(traces)
 
 
 def _matern(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray]:

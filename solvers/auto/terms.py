@@ -23,7 +23,7 @@ class Terms:
         self._origin, self._scale = origin, scale
         ordered = np.sort(x[:, : self._numbers], axis=0)
         self._knots = ordered[np.linspace(0, len(x) - 1, _RAMPS_A_VARIABLE + 1).astype(int)].T
-        self._fine = np.flatnonzero(coordinates.steps < 0.15)  # with levels enough for waves
+        self._fine = coordinates.fine
 
     def __call__(self, x: FloatArray) -> list[FloatArray]:
         """Return the parabolas, the ramps and the waves at some points."""

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,6 +15,7 @@ from simgym.solvers.auto.contest import _log_improvement
 from simgym.solvers.auto.coordinates import Coordinates
 from simgym.solvers.auto.hills import _dip
 from simgym.solvers.auto.moves import Moves
+from simgym.solvers.auto.orders import views
 from simgym.solvers.auto.surrogate import Surrogate
 
 PLANE = Space({"a": Integer(0, 40), "b": Integer(0, 40)})
@@ -21,6 +24,13 @@ PLANE = Space({"a": Integer(0, 40), "b": Integer(0, 40)})
 def search(model, space, budget, seed=1):
     problem = simgym.FunctionProblem(model, space, maximize=False)
     return play(simgym.make_solver("auto"), problem, budget, seed)
+
+
+def own_noise(x, rng, deviation):
+    """Return noise that common numbers do not cancel."""
+    return np.random.default_rng([rng.integers(2**32), *np.hstack(list(x.values()))]).normal(
+        0, deviation
+    )
 
 
 def bowl(x):
@@ -61,7 +71,7 @@ def test_expected_improvement_matches_its_integral(lead):
     assert np.exp(_log_improvement(np.array([lead]), np.array([1.5]))) == pytest.approx(expected)
 
 
-@given(st.sampled_from(["categorical", "constrained", "scattered", "huge"]), st.floats(0, 1e7))
+@given(st.sampled_from(sorted(SPACES.keys() - {"single"})), st.floats(0, 1e7))
 def test_moves_stay_feasible(kind, spread):
     space, rng = SPACES[kind], np.random.default_rng(int(spread))
     bases = space.region.sample_levels(20, rng)
@@ -74,6 +84,17 @@ def test_moves_stay_feasible(kind, spread):
     assert all(d in space for d in space.designs(np.vstack([points, probes, crosses, path])))
 
 
+def test_the_views_of_orders_measure_the_usual_distances():
+    orders = np.array(list(itertools.permutations(range(5))))
+    kendall, edges, places, successions = (((v - v[0]) ** 2).sum(axis=1) for v in views(orders))
+    taus = np.array([stats.kendalltau(order, range(5)).statistic for order in orders])
+    assert kendall == pytest.approx(1 - taus)
+    assert places == pytest.approx((orders != np.arange(5)).mean(axis=1))
+    assert 5 * successions == pytest.approx((np.diff(orders) != 1).sum(axis=1))
+    steps = (orders - np.roll(orders, 1, axis=1)) % 5
+    assert 5 * edges == pytest.approx(np.isin(steps, [2, 3]).sum(axis=1))
+
+
 def test_a_cliff_is_told_from_a_two_valued_noise():
     values = np.r_[np.linspace(0, 1, 20), np.linspace(-9, -8, 6)]
     x = np.linspace(0, 1, 26)[:, None]
@@ -84,6 +105,11 @@ def test_a_cliff_is_told_from_a_two_valued_noise():
 def test_a_cluster_on_a_smooth_summit_is_no_cliff():
     x = np.r_[np.linspace(0, 0.05, 20), np.linspace(0.8, 1, 6)]
     assert not fallen(-(x**2), np.arange(26), x[:, None]).any()
+
+
+def test_a_tie_up_to_rounding_is_no_cliff():
+    values = np.r_[0.1 + 0.2, 0.3, np.linspace(0.2, 0, 20)]
+    assert not fallen(values, np.arange(22), np.linspace(0, 1, 22)[:, None]).any()
 
 
 def test_a_dip_is_measured_as_in_a_two_way_analysis_of_variance():
@@ -116,10 +142,8 @@ def test_the_units_of_the_output_do_not_matter(scale, offset):
 
 
 def test_it_pools_noisy_neighbours():
-    def model(x, rng):
-        return bowl(x) + np.random.default_rng([rng.integers(2**32), *x.values()]).normal()
-
-    assert bowl(PLANE.as_dict(search(model, PLANE, 500).design)) < 0.1
+    run = search(lambda x, rng: bowl(x) + own_noise(x, rng, 1), PLANE, 500)
+    assert bowl(PLANE.as_dict(run.design)) < 0.1
 
 
 @pytest.mark.parametrize("penalty", [1000, 1e300])
@@ -128,6 +152,14 @@ def test_it_walks_up_to_the_edge_of_a_penalty(penalty):
         return bowl(x) + penalty * (x["a"] - x["b"] > 11) + rng.normal()
 
     assert search(model, PLANE, 300).design == (24, 13)
+
+
+@pytest.mark.parametrize(("designs", "allowed"), [(4, 2), (100, 4)])
+def test_a_penalty_on_most_designs_does_not_blur_the_rest(designs, allowed):
+    def model(x, rng):
+        return abs(x["a"] - 1) + 1e9 * (x["a"] >= allowed) + own_noise(x, rng, 0.3)
+
+    assert search(model, Space({"a": Integer(0, designs - 1)}), 300).design == (1,)
 
 
 def test_yes_or_no_outputs_are_no_cliff():
@@ -150,8 +182,7 @@ def test_it_leaves_a_wide_hill_for_a_higher_one_under_noise():
         return -max(1 / (1 + wide / 400), 1.3 / (1 + narrow / 100))
 
     def model(x, rng):
-        noise = np.random.default_rng([rng.integers(2**32), *x.values()]).normal(0, 0.05)
-        return value(list(x.values())) + noise
+        return value(list(x.values())) + own_noise(x, rng, 0.05)
 
     assert value(search(model, space, 1000).design) < -1.2
 
@@ -164,13 +195,45 @@ def test_it_finds_the_best_well_of_each_variable():
     assert search(model, space, 200).design == pytest.approx([-2.9] * 5)
 
 
-def test_it_orders_jobs_by_smiths_rule():
-    times = np.array([4, 9, 1, 7, 3, 8, 2, 6, 5])
+def test_it_finds_a_groove_one_level_wide():
+    space = Space({f"x{i}": Integer(0, 200) for i in range(3)})
+
+    def model(x, rng):
+        return sum((z - 60) ** 2 / 1e4 - 2 * (z == 171) for z in x.values())
+
+    assert search(model, space, 10_000).design == (171, 171, 171)
+
+
+@pytest.mark.parametrize(("jobs", "budget"), [(9, 150), (22, 3000)])
+def test_it_orders_jobs_by_smiths_rule(jobs, budget):
+    times = np.random.default_rng(0).permutation(jobs) + 1
 
     def model(x, rng):
         return times[list(x["order"])].cumsum().sum() + rng.normal(0, 20)
 
-    assert search(model, Space({"order": Permutation(9)}), 600).design == tuple(times.argsort())
+    run = search(model, Space({"order": Permutation(jobs)}), budget)
+    assert run.design == tuple(times.argsort())
+
+
+def test_it_learns_set_ups_between_jobs_under_noise():
+    setups = np.random.default_rng(0).uniform(0, 10, (7, 7))
+
+    def value(order):
+        return setups[order[:-1], order[1:]].sum()
+
+    def model(x, rng):
+        return value(x["order"]) + own_noise(x, rng, 1)
+
+    run = search(model, Space({"order": Permutation(7)}), 250)
+    assert run.design == min(itertools.permutations(range(7)), key=value)
+
+
+def test_the_local_search_bears_a_huge_penalty():
+    def model(x, rng):
+        return 1e300 * (x["order"][0] % 2) + x["order"][-1]
+
+    design = search(model, Space({"order": Permutation(25)}), 1000).design
+    assert design[0] % 2 == design[-1] == 0
 
 
 def test_many_variables_get_a_local_search():
