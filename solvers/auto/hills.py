@@ -38,12 +38,15 @@ def explore(search: Search) -> Steps[None]:
 
     least = max(_LEAST_FOR_A_CLIMB, _LEAST_RESTART * total)
     while (left := search.replications_left) >= least and pace.rounds_left > 10:
-        other, reserve = Climb(search, candidates), left // (2 if climb.is_noisy else 8)
+        # The outputs decide, since common numbers can hide noise from a climb for a while.
+        is_random = any(search.samples[design].variance for design in search.samples)
+        other, reserve = Climb(search, candidates), left // (2 if is_random else 8)
         yield from other.survey(_SURVEY * left, left - reserve)
         yield from other.ascend(pace, reserve, scouting=_scouting(left))
-        yield from climb.absorb([other], 1 + reserve // 20 * climb.is_noisy)
+        noisy = climb.is_noisy or other.is_noisy
+        yield from climb.absorb([other], 1 + reserve // 20 * noisy)
         climb.closes_in = False  # it now has two summits to tell apart
-        if not climb.is_noisy:
+        if not noisy:
             yield from climb.scan(_SCAN * search.replications_left)
         yield from climb.ascend(pace, reserve=0, scouting=0, recommends=True)
 
