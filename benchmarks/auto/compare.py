@@ -21,7 +21,7 @@ SUITES = {
     "tuning": "Camel Terraces Newsvendor Wells Wide Ripples Rules Shares Cliff Tails Exact Menu "
     "Schedule",
 }
-SEED, MACROREPLICATIONS = 33550336, 30
+SEED, MACROREPLICATIONS = 137438, 30
 
 
 def entry(problem):

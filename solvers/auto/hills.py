@@ -39,8 +39,7 @@ def explore(search: Search) -> Steps[None]:
     least = max(_LEAST_FOR_A_CLIMB, _LEAST_RESTART * total)
     while (left := search.replications_left) >= least and pace.rounds_left > 10:
         # The outputs decide, since common numbers can hide noise from a climb for a while.
-        is_random = any(search.samples[design].variance for design in search.samples)
-        other, reserve = Climb(search, candidates), left // (2 if is_random else 8)
+        other, reserve = Climb(search, candidates), left // (2 if _is_random(search) else 8)
         yield from other.survey(_SURVEY * left, left - reserve)
         yield from other.ascend(pace, reserve, scouting=_scouting(left))
         noisy = climb.is_noisy or other.is_noisy
@@ -49,6 +48,12 @@ def explore(search: Search) -> Steps[None]:
         if not noisy:
             yield from climb.scan(_SCAN * search.replications_left)
         yield from climb.ascend(pace, reserve=0, scouting=0, recommends=True)
+    if not _is_random(search):  # the outputs are then exact, and the surrogate only nearly so
+        search.best = search.samples.best
+
+
+def _is_random(search: Search) -> bool:
+    return any(search.samples[design].variance for design in search.samples)
 
 
 def _scouting(left: int) -> int:

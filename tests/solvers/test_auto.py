@@ -195,6 +195,20 @@ def test_it_finds_the_best_well_of_each_variable():
     assert search(model, space, 200).design == pytest.approx([-2.9] * 5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_without_noise_it_recommends_the_best_that_it_saw(seed):
+    seen = []
+
+    def value(a, b):  # four designs tie but for a roughness that no surrogate follows
+        return (a - 20.5) ** 2 + (b - 9.5) ** 2 + 1e-9 * np.sin(a * b)
+
+    def model(x, rng):
+        seen.append(value(*x.values()))
+        return seen[-1]
+
+    assert value(*search(model, PLANE, 100, seed).design) == min(seen)
+
+
 def test_it_finds_a_groove_one_level_wide():
     space = Space({f"x{i}": Integer(0, 200) for i in range(3)})
 
