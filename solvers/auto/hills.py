@@ -17,12 +17,14 @@ _SHORTEST_ASCENT = 85  # replications: fewer would make blocks too small to keep
 _POOLED = 3  # sprints whose observations the long climb starts with
 _MOST_SCOUTING_ROUNDS = 16
 _LEAST_FOR_A_CLIMB = 40
+_CHEAP_COLUMNS = 240  # of coordinates; with more, fits take longer and so are fewer
 
 
 def explore(search: Search) -> Steps[None]:
     """Find the most promising hill and climb it; then, with any budget left, try others."""
     total, candidates = max(search.replications_left, 1), Candidates(search.space, search.rng)
     rounds = 5.5 * total**0.235  # 19 at a budget of 200, 48 at 10,000
+    rounds *= max(min(_CHEAP_COLUMNS / len(candidates.coordinates.owners), 1), 0.5)
     pace = Pace(total, rounds, rounds_left=int(2 * rounds + total / 200))
     bits = np.log2(np.clip(search.space.shape, 1, 128)).sum()
     sprint = int(_SPRINT_SURVEY * total + max(30 + 1.4 * bits, total**0.66, _SHORTEST_ASCENT))
