@@ -1,4 +1,4 @@
-"""The test functions held out of `auto`'s tuning."""
+"""Test functions kept out of `auto`'s tuning. One that informs a change moves to tuning.py."""
 
 import numpy as np
 from function import Function, best_choices, best_in_box, box, centre, total, uniforms

@@ -5,7 +5,7 @@ import numpy as np
 from simgym.core.space import Space
 from simgym.core.types import FloatArray, IntArray
 from simgym.core.variables import Categorical
-from simgym.solvers.auto.orders import views
+from simgym.solvers.auto.orders import free_positions, views
 
 _CODE_LENGTH = 48
 
@@ -23,16 +23,14 @@ class Coordinates:
     """
 
     def __init__(self, space: Space) -> None:
-        self._orders = [block for block in space.permutations if len(block) > 1]
-        ordered = {i for block in self._orders for i in block}
-        free = [i for i, levels in enumerate(space.shape) if levels > 1 and i not in ordered]
+        self._orders, free = free_positions(space)
         self._codes = {
             i: _codes(space.shape[i])
             for i in free
             if isinstance(space.variable_at[i], Categorical) and space.shape[i] > 2
         }
         self.numbers = [i for i in free if i not in self._codes]
-        self.freedom = len(free) + len(ordered)
+        self.freedom = len(free) + sum(map(len, self._orders))
         self.steps = 1 / (np.array(space.shape)[self.numbers] - 1)
         self.fine = np.flatnonzero(self.steps < 0.15)
         widths = [1] * len(self.numbers) + [codes.shape[1] for codes in self._codes.values()]

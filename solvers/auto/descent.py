@@ -10,7 +10,7 @@ from simgym.core.request import Steps
 from simgym.core.space import Space
 from simgym.core.types import Design, FloatArray, IntArray
 from simgym.solvers.auto import guides
-from simgym.solvers.auto.orders import adjacency, precedence, rearranged
+from simgym.solvers.auto.orders import adjacency, free_positions, precedence, rearranged
 from simgym.solvers.auto.simulation import simulate
 from simgym.solvers.auto.threads import one_thread
 from simgym.solvers.race import race
@@ -83,9 +83,7 @@ class _Proposer:
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
-        self._blocks = [block for block in space.permutations if len(block) > 1]
-        ordered = {i for block in self._blocks for i in block}
-        self._others = [i for i, count in enumerate(space.shape) if count > 1 and i not in ordered]
+        self._blocks, self._others = free_positions(space)
         self._guides = [
             [guides.Guide(kind, len(block)) for kind in (adjacency, precedence)]
             if len(block) <= guides.MAX_ITEMS

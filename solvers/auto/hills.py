@@ -87,8 +87,8 @@ def _sprints(search: Search, candidates: Candidates, length: int) -> Steps[Climb
                 candidates.moves.path(champion.summit, climb.summit), each
             )
             heights[climb] += rewards[1].mean() - rewards[0].mean()
-            clarity = _dip(rewards, 0.05 * champion.relief)
             if len(candidates.coordinates.fine):
+                clarity = _dip(rewards, 0.05 * champion.relief)
                 share = max(share, float(np.interp(clarity, [0, 2], [_ONE_HILL, _MANY_HILLS])))
         search.best = max(heights, key=heights.__getitem__).summit
 

@@ -6,7 +6,7 @@ from simgym.core.neighbours import shifts
 from simgym.core.space import Space
 from simgym.core.types import Design, FloatArray, IntArray
 from simgym.core.variables import Categorical
-from simgym.solvers.auto.orders import rearranged
+from simgym.solvers.auto.orders import free_positions, rearranged
 
 _MOST_TURNS = 4  # rearrangements of a permutation in one move
 
@@ -17,7 +17,7 @@ class Moves:
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space, self._rng, self._top = space, rng, np.array(space.shape) - 1
         self._categorical = np.array([isinstance(v, Categorical) for v in space.variable_at])
-        self._orders = [block for block in space.permutations if len(block) > 1]
+        self._orders, _ = free_positions(space)
         ordered = [i for block in space.permutations for i in block]
         self._loose = np.isin(np.arange(len(space.shape)), [*space.unconstrained, *ordered])
         # Each constraint, and each bound of a variable in one, is a row of `sides @ x <= limits`.

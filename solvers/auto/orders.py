@@ -2,9 +2,17 @@
 
 import numpy as np
 
+from simgym.core.space import Space
 from simgym.core.types import FloatArray, IntArray
 
 _FEW_ITEMS = 10
+
+
+def free_positions(space: Space) -> tuple[list[range], list[int]]:
+    """Return the positions that can vary: those of each permutation, and all the others."""
+    blocks = [block for block in space.permutations if len(block) > 1]
+    ordered = {i for block in blocks for i in block}
+    return blocks, [i for i, count in enumerate(space.shape) if count > 1 and i not in ordered]
 
 
 def views(orders: IntArray) -> list[FloatArray]:
